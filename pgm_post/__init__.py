@@ -4,16 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pgm_post.drawing.picture import draw
     from pgm_post.errors import Error
     from pgm_post.evaluate.comparison import compare
-    from pgm_post.formats.graph_file import read_graph
+    from pgm_post.formats.graphs.graph_file import read_graph
     from pgm_post.graph.builders import chain, chain_rule, ring
     from pgm_post.jobs.inputs import read
     from pgm_post.lattice import Lattice, Reading
     from pgm_post.learn.pomegranate_models import from_pomegranate, to_pomegranate
+    from pgm_post.learn.suggestions import suggest
     from pgm_post.model import Model, compile, fit, load
     from pgm_post.pages.correction import correct_page
-    from pgm_post.structures import draw, suggest
 
 __version__ = "0.1.0"
 
@@ -42,14 +43,15 @@ __all__ = [
 _MODULES = {
     "errors": ["Error"],
     "evaluate.comparison": ["compare"],
-    "formats.graph_file": ["read_graph"],
+    "formats.graphs.graph_file": ["read_graph"],
     "graph.builders": ["chain", "chain_rule", "ring"],
     "jobs.inputs": ["read"],
     "lattice": ["Lattice", "Reading"],
     "learn.pomegranate_models": ["from_pomegranate", "to_pomegranate"],
     "model": ["Model", "compile", "fit", "load"],
     "pages.correction": ["correct_page"],
-    "structures": ["draw", "suggest"],
+    "drawing.picture": ["draw"],
+    "learn.suggestions": ["suggest"],
 }
 
 

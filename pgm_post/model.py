@@ -11,17 +11,10 @@ import networkx as nx
 import torch
 from torch import Tensor
 
-from pgm_post.decoding import arguments
-from pgm_post.decoding.assembly import (
-    CPU,
-    assemble,
-    calibrated,
-    decoder_for,
-)
+from pgm_post import arguments
 from pgm_post.decoding.decoder import Decoder
+from pgm_post.decoding.dense_batches import Network
 from pgm_post.decoding.filtering import Neighbourhoods, filter_lattices
-from pgm_post.decoding.network import Network
-from pgm_post.decoding.parts import Parts
 from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
 from pgm_post.errors import Error, did_you_mean
@@ -29,6 +22,13 @@ from pgm_post.formats.model_file import read_stored, write_stored
 from pgm_post.graph.potentials import own_copy
 from pgm_post.graph.unroll import unroll
 from pgm_post.lattice import BadRecord, Lattice, Readings
+from pgm_post.learn.fitting import (
+    CPU,
+    assemble,
+    calibrated,
+    decoder_for,
+)
+from pgm_post.model_parts import Parts
 
 BUNDLED = Path(__file__).parent / "models"
 

@@ -17,12 +17,12 @@ import networkx as nx
 import numpy as np
 
 import pgm_post as pp
-from pgm_post.evidence.spelling.channel import Channel
-from pgm_post.evidence.spelling.default import save_default_networks
-from pgm_post.evidence.spelling.glyphs import ABSENT, NOTHING, Glyphs, decode
-from pgm_post.evidence.spelling.judge import Judge, Verdicts
-from pgm_post.evidence.trie import code_points
-from pgm_post.formats.pages import read_page
+from pgm_post.candidates.spelling.channel import Channel
+from pgm_post.candidates.spelling.default import save_default_networks
+from pgm_post.candidates.spelling.glyphs import ABSENT, NOTHING, Glyphs, decode
+from pgm_post.candidates.spelling.judge import Judge, Verdicts
+from pgm_post.candidates.trie import code_points
+from pgm_post.formats.pages.page_file import read_page
 from pgm_post.lattice import Lattice
 from pgm_post.pages.passages import passage
 from pgm_post.pages.truth import page_files, read_truth

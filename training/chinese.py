@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pgm_post as pp
 from graphs.chinese import graph
-from pgm_post.formats.training import read_corpus
+from pgm_post.formats.corpora.corpus_file import read_corpus
 from pgm_post.model import BUNDLED
 
 CARD = {

@@ -12,12 +12,12 @@ import numpy as np
 
 import pgm_post as pp
 from graphs import chinese, chinese_characters, chinese_words
+from pgm_post.candidates.confusions.ranked_lists import Lists
+from pgm_post.candidates.sources.segment import Segment
 from pgm_post.evaluate.evaluation import evaluate
-from pgm_post.evaluate.table import table
-from pgm_post.evidence.listed import aligned_truth
-from pgm_post.evidence.ranked import Lists
-from pgm_post.evidence.segment import Segment
-from pgm_post.formats.training import read_corpus
+from pgm_post.evaluate.text_table import table
+from pgm_post.evidence.raw_scores import aligned_truth
+from pgm_post.formats.corpora.corpus_file import read_corpus
 from training.chinese import dictionary
 
 Scripts = Sequence[Sequence[pp.Lattice]]

@@ -10,8 +10,8 @@ from graphs import english_tags
 from pgm_post.corpus import Example
 from pgm_post.engine.tables import BackoffTable, Factor, SparseTable
 from pgm_post.evaluate.evaluation import evaluate
-from pgm_post.evaluate.table import table
-from pgm_post.formats.lattices import read_records
+from pgm_post.evaluate.text_table import table
+from pgm_post.formats.lattices.lattice_file import read_records
 from pgm_post.lattice import Lattice
 from pgm_post.learn.tokens import Sentence
 from pgm_post.model import Model, fit, load

@@ -6,8 +6,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from pgm_post.corpus import Example
-from pgm_post.formats.text import read_text
-from pgm_post.formats.training import read_corpus
+from pgm_post.formats.corpora.corpus_file import read_corpus
+from pgm_post.formats.text.files import read_text
 from pgm_post.learn.tokens import Sentence, sentence
 
 Frequencies = dict[tuple[str, ...], float]

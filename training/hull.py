@@ -13,10 +13,10 @@ import networkx as nx
 import numpy as np
 
 from graphs import english, english_tag_trigram, english_tags
+from pgm_post.candidates.word_shapes import neighbourhoods, with_holes, without_holes
 from pgm_post.corpus import Corpus, Example
 from pgm_post.decoding.filtering import Neighbourhoods
-from pgm_post.evaluate.table import table
-from pgm_post.evidence.shapes import neighbourhoods, with_holes, without_holes
+from pgm_post.evaluate.text_table import table
 from pgm_post.lattice import Lattice
 from pgm_post.model import Model, fit
 from training.english_data import brown

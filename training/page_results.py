@@ -15,10 +15,10 @@ from pydoc_data.topics import topics
 
 import pgm_post as pp
 from pgm_post.evaluate.evaluation import LeftOut
-from pgm_post.evaluate.pages import count_errors, summarise
-from pgm_post.evaluate.table import table
-from pgm_post.formats.page import Line, Page, Word
-from pgm_post.formats.pages import read_page
+from pgm_post.evaluate.page_errors import count_errors, summarise
+from pgm_post.evaluate.text_table import table
+from pgm_post.formats.pages.page import Line, Page, Word
+from pgm_post.formats.pages.page_file import read_page
 from pgm_post.pages.correction import correct
 from pgm_post.pages.truth import page_files, read_truth
 from training.english_data import brown

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pgm_post as pp
-from pgm_post.formats.graph_file import read_graph
+from pgm_post.formats.graphs.graph_file import read_graph
 from pgm_post.model import BUNDLED
 
 GRAPHS = Path(__file__).parent.parent / "graphs"

@@ -6,7 +6,7 @@ import numpy as np
 
 from pgm_post.corpus import Arpa
 from pgm_post.engine.tables import Table
-from pgm_post.learn.listed import unigram_table
+from pgm_post.learn.frequency_lists import unigram_table
 from pgm_post.learn.mixture import renormalised
 from training.sphinx_file import read_trigrams
 

@@ -15,8 +15,8 @@ import numpy as np
 from graphs import english_collocations, english_tags, english_unigram
 from pgm_post.corpus import Corpus
 from pgm_post.evaluate.evaluation import evaluate
-from pgm_post.evaluate.table import table
-from pgm_post.formats.lattices import read_records
+from pgm_post.evaluate.text_table import table
+from pgm_post.formats.lattices.lattice_file import read_records
 from pgm_post.lattice import Lattice
 from pgm_post.learn.tokens import Sentence
 from pgm_post.model import Model, fit, load

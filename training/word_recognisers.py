@@ -8,7 +8,7 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
-from pgm_post.evidence.shapes import outline
+from pgm_post.candidates.word_shapes import outline
 from pgm_post.lattice import Lattice, Position
 
 _ALIKE = ("aoeuc", "bhlkf", "gqyjp", "ilt", "mnwu", "nrv", "svrz", "dbl", "xv")

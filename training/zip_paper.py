@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pgm_post as pp
 from pgm_post.evaluate.evaluation import evaluate
-from pgm_post.evaluate.table import table
+from pgm_post.evaluate.text_table import table
 
 PAPER_SETS = [(87.683, 89.551), (84.641, 86.575), (84.312, 86.373), (79.603, 81.021)]
 PAPER_COSTS = ["43.1", "39.9"]

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pgm_post.formats.output import protect_inputs
+    from pgm_post.formats.text.output import protect_inputs
 
     protect_inputs(args.output, [args.model, *args.labelled])
     model = common.open_model(args.model)

@@ -77,7 +77,7 @@ def add_model_output(parser: argparse.ArgumentParser) -> None:
 
 def _model_path(text: str) -> str:
     """A name under which the commands will take the file for a model again."""
-    from pgm_post.formats.graph_file import GRAPH_SUFFIXES
+    from pgm_post.formats.graphs.graph_file import GRAPH_SUFFIXES
 
     if text.lower().endswith((*GRAPH_SUFFIXES, ".gz")):
         raise argparse.ArgumentTypeError(f"{text} is no name for a model; end it in .safetensors")
@@ -125,7 +125,7 @@ def records_of(
 
 
 def corpus_of(paths: Iterable[str], args: argparse.Namespace) -> "Corpus":
-    from pgm_post.formats.training import read_corpus
+    from pgm_post.formats.corpora.corpus_file import read_corpus
 
     format = None if hasattr(args, "kind") else args.format
     with working("reading"):
@@ -146,8 +146,8 @@ def blaming(name: str) -> Iterator[None]:
 
 
 def open_graph_or_model(name: str) -> "nx.Graph | Model":
-    from pgm_post.formats.graph_file import GRAPH_SUFFIXES, read_graph
-    from pgm_post.formats.text import suffix_of
+    from pgm_post.formats.graphs.graph_file import GRAPH_SUFFIXES, read_graph
+    from pgm_post.formats.text.files import suffix_of
     from pgm_post.model import load
 
     if suffix_of(name) in GRAPH_SUFFIXES:

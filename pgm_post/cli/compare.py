@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pgm_post.evaluate.comparison import compare
-    from pgm_post.formats.output import protect_inputs
+    from pgm_post.formats.text.output import protect_inputs
     from pgm_post.model import Model
 
     if args.html == "-":

@@ -51,9 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pgm_post.decoding.arguments import checked_top
+    from pgm_post.arguments import checked_top
     from pgm_post.formats.detect import LATTICE_FORMATS
-    from pgm_post.formats.output import atomic, protect_inputs
+    from pgm_post.formats.text.output import atomic, protect_inputs
     from pgm_post.jobs.outputs import format_named_by, plan_routes
     from pgm_post.jobs.run import Tally, decode_files
     from pgm_post.jobs.tasks import Settings

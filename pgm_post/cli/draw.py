@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pgm_post.formats.output import atomic, protect_inputs
+    from pgm_post.drawing.picture import draw
+    from pgm_post.formats.text.output import atomic, protect_inputs
     from pgm_post.graph.structure import parse
     from pgm_post.model import Model
-    from pgm_post.structures import draw
 
     protect_inputs(args.output, [args.graph])
     subject = common.open_graph_or_model(args.graph)

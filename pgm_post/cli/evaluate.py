@@ -29,7 +29,7 @@ def add_report_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pgm_post.evaluate.evaluation import evaluate
-    from pgm_post.evaluate.pages import evaluate_pages
+    from pgm_post.evaluate.page_errors import evaluate_pages
     from pgm_post.jobs.inputs import input_files
 
     files = input_files(args.inputs)

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pgm_post.evaluate.explanation import explain
-    from pgm_post.formats.text import name_of
+    from pgm_post.formats.text.files import name_of
 
     model = common.open_model(args.model)
     records = common.records_of([args.input], args, model)

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pgm_post.decoding.parts import factor_name
+    from pgm_post.model_parts import factor_name
 
     model = common.open_model(args.model)
     structure = model.structure

@@ -32,12 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pgm_post.evaluate.table import table
-    from pgm_post.formats.graph_file import write_graph
-    from pgm_post.formats.output import protect_inputs
+    from pgm_post.evaluate.text_table import table
+    from pgm_post.formats.graphs.graph_file import write_graph
+    from pgm_post.formats.text.output import protect_inputs
     from pgm_post.graph.structure import parse
+    from pgm_post.learn.suggestions import suggest
     from pgm_post.model import Model
-    from pgm_post.structures import suggest
 
     protect_inputs(args.output, filter(None, [args.graph, *args.data]))
     given = None

@@ -19,10 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pgm_post.decoding.assembly import assemble
-    from pgm_post.formats.output import protect_inputs
-    from pgm_post.formats.text import name_of
+    from pgm_post.formats.text.files import name_of
+    from pgm_post.formats.text.output import protect_inputs
     from pgm_post.graph.structure import parse
+    from pgm_post.learn.fitting import assemble
     from pgm_post.model import Model
 
     protect_inputs(args.output, [args.graph, *args.data])

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 
-from pgm_post.decoding.parts import Parts
 from pgm_post.errors import Error
-from pgm_post.evidence.listed import Listed, without
+from pgm_post.evidence.raw_scores import Listed, without
 from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.lattice import BadRecord, Lattice, Reading, Readings
+from pgm_post.model_parts import Parts
 
 T = TypeVar("T")
 

@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 
 from pgm_post.decoding.decoder import Decoder, log_share, ranked
-from pgm_post.decoding.network import Network
+from pgm_post.decoding.dense_batches import Network
 from pgm_post.errors import Error
 from pgm_post.evidence import scores
 from pgm_post.evidence.context import context_evidence
-from pgm_post.evidence.listed import Listed, aligned_truth
+from pgm_post.evidence.raw_scores import Listed, aligned_truth
 from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.lattice import Lattice, Reading, Readings, Token
 

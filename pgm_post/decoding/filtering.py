@@ -9,15 +9,15 @@ import orjson
 import torch
 
 from pgm_post.decoding.decoder import NO_FIT
-from pgm_post.decoding.parts import Parts
 from pgm_post.decoding.search import Search
 from pgm_post.decoding.slots import SlotDecoder
 from pgm_post.engine.runs import Slots
 from pgm_post.errors import Error
-from pgm_post.evidence.listed import Listed
+from pgm_post.evidence.raw_scores import Listed
 from pgm_post.graph.attributes import is_whole
 from pgm_post.lattice import BadRecord, Lattice
 from pgm_post.learn.encoding import UNLABELLED
+from pgm_post.model_parts import Parts
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,14 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pgm_post.candidates.source import Candidates
 from pgm_post.decoding.decoder import log_share
-from pgm_post.decoding.parts import Parts
 from pgm_post.engine.labellings import Labels, best_labellings
 from pgm_post.engine.runs import Linked, Slots, link
 from pgm_post.engine.sweep import BYTES_PER_ARC
 from pgm_post.engine.tables import Factor
 from pgm_post.engine.trellis import Trellis
-from pgm_post.evidence.candidates import Candidates
+from pgm_post.model_parts import Parts
 
 _ARCS_IN_CACHE = 1 << 17
 

@@ -8,15 +8,15 @@ from itertools import islice
 
 import numpy as np
 
+from pgm_post.candidates.source import Candidates, Tables
+from pgm_post.candidates.sources.prune import prune
 from pgm_post.decoding.decoder import Decoder, log_share, ranked
-from pgm_post.decoding.parts import factor_name
-from pgm_post.decoding.pruning import prune
 from pgm_post.decoding.search import Search, searches
 from pgm_post.evidence import scores
-from pgm_post.evidence.candidates import Candidates, Tables
 from pgm_post.evidence.context import context_evidence
-from pgm_post.evidence.listed import Listed, units
+from pgm_post.evidence.raw_scores import Listed, units
 from pgm_post.lattice import Lattice, Reading, Readings, Token
+from pgm_post.model_parts import factor_name
 
 # Up to this many states, every one is a candidate at every position.
 SMALL_ALPHABET = 256

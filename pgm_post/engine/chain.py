@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from pgm_post.engine import batches
-from pgm_post.engine.kernels.chain import FusedChain
+from pgm_post.engine.kernels.fused_chain import FusedChain
 from pgm_post.engine.semirings import MAX, SUM, Beam, Best, Semiring, finite, marginals_of
 
 

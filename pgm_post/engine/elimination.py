@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from pgm_post.engine import batches
-from pgm_post.engine.kernels.elimination import FusedElimination, fits_workspace
+from pgm_post.engine.kernels.fused_elimination import FusedElimination, fits_workspace
 from pgm_post.engine.plan import Plan, Step
 from pgm_post.engine.semirings import MAX, SUM, Beam, Best, finite, marginals_of
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgm_post.engine.kernels.trellis import scrambled
+from pgm_post.engine.kernels.fused_trellis import scrambled
 from pgm_post.engine.semirings import Best
 from pgm_post.engine.trellis import Trellis
 

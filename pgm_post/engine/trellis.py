@@ -11,7 +11,7 @@ from torch import Tensor
 
 from pgm_post.engine import batches
 from pgm_post.engine.arcs import Arcs
-from pgm_post.engine.kernels import trellis as kernels
+from pgm_post.engine.kernels import fused_trellis as kernels
 from pgm_post.engine.semirings import MAX, SUM, Beam, Best, Semiring, marginals_of
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import networkx as nx
 from tqdm import tqdm
 
+from pgm_post.arguments import as_corpus, checked_top
 from pgm_post.corpus import Corpus, Example
-from pgm_post.decoding.arguments import as_corpus, checked_top
 from pgm_post.errors import Error, did_you_mean
 from pgm_post.evaluate.evaluation import LeftOut, Records, as_records, labelled, nothing_to_measure
 from pgm_post.evaluate.metrics import LEVELS

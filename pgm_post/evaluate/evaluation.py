@@ -18,8 +18,8 @@ from pgm_post.evaluate.metrics import (
     share_right,
     unit_name,
 )
-from pgm_post.evaluate.table import figure, table
-from pgm_post.formats.lattices import read_records
+from pgm_post.evaluate.text_table import figure, table
+from pgm_post.formats.lattices.lattice_file import read_records
 from pgm_post.lattice import BadRecord, Lattice
 
 if TYPE_CHECKING:

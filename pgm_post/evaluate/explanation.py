@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pgm_post.decoding.decoder import placed
 from pgm_post.errors import Error
 from pgm_post.evaluate.metrics import first_choice
-from pgm_post.evaluate.table import printable, table
+from pgm_post.evaluate.text_table import printable, table
 from pgm_post.lattice import Lattice
 from pgm_post.model import Model
 

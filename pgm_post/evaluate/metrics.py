@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from pgm_post.evidence.listed import units
+from pgm_post.evidence.raw_scores import units
 from pgm_post.lattice import Lattice
 
 LEVELS = ("record", "unit", "position")

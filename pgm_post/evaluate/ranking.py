@@ -12,9 +12,9 @@ from pgm_post.evaluate import report
 from pgm_post.evaluate.evaluation import LeftOut, note_bad, nothing_to_measure
 from pgm_post.evaluate.metrics import LEVELS, Reliability, share_right, unit_name
 from pgm_post.evaluate.significance import against_first, interval
-from pgm_post.evaluate.table import table
+from pgm_post.evaluate.text_table import table
 from pgm_post.evaluate.trial import Outcome, Trial
-from pgm_post.formats.output import atomic
+from pgm_post.formats.text.output import atomic
 from pgm_post.model import Model
 
 RECOGNISER = "recogniser alone"

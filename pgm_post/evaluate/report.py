@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pgm_post.evaluate.metrics import Reliability
-from pgm_post.evaluate.table import figure
+from pgm_post.evaluate.text_table import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +89,7 @@ def html_table(lines: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
 
 def page(table: str, curves: Mapping[str, Reliability], models: Mapping[str, "Model"]) -> str:
     """`table`, the curves of every row, and a picture of each model. It loads and runs nothing."""
-    from pgm_post.graph.drawing import svg
+    from pgm_post.drawing.picture import svg
 
     palette = _pens()
     pens = {name: next(palette) if name in models else (_GREY, False) for name in curves}

@@ -8,7 +8,7 @@ import networkx as nx
 
 from pgm_post.evaluate.evaluation import as_read_by
 from pgm_post.evaluate.metrics import first_choice, is_truth, mark, position_separator
-from pgm_post.evidence.listed import units
+from pgm_post.evidence.raw_scores import units
 from pgm_post.lattice import Lattice, Reading, Readings
 from pgm_post.model import Model, fit
 

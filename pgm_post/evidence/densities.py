@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from pgm_post.errors import Error
-from pgm_post.evidence.listed import Listed
+from pgm_post.evidence.raw_scores import Listed
 from pgm_post.evidence.scores import uncalibrated
 from pgm_post.late_imports import import_pomegranate
 from pgm_post.stored import stored

@@ -6,8 +6,8 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from pgm_post.evidence.listed import Listed
 from pgm_post.evidence.logit import fit_logit
+from pgm_post.evidence.raw_scores import Listed
 from pgm_post.stored import stored
 
 # A state that is not listed lies this many nats under the worst listed one, and under the best.

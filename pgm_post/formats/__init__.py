@@ -1,1 +1,1 @@
-"""One file per format."""
+"""A folder for each family of formats, and a file for each format."""

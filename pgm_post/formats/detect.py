@@ -3,9 +3,9 @@
 import re
 
 from pgm_post.errors import Error
-from pgm_post.formats.matrix import is_matrix, is_npy
-from pgm_post.formats.table import open_table
-from pgm_post.formats.text import File, head, name_of, suffix_of
+from pgm_post.formats.lattices.matrix import is_matrix, is_npy
+from pgm_post.formats.text.files import File, head, name_of, suffix_of
+from pgm_post.formats.text.spreadsheet import open_table
 
 LATTICE_FORMATS = ("jsonl", "csv")
 PAGE_FORMATS = ("hocr", "alto", "page", "ctc", "text")

@@ -18,7 +18,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from pgm_post.errors import Error
-from pgm_post.formats.output import atomic
+from pgm_post.formats.text.output import atomic
 from pgm_post.stored import CLASSES
 
 VERSION = 1

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from pgm_post.errors import Error
 from pgm_post.formats.detect import PAGE_FORMATS, detect
-from pgm_post.formats.lattices import read_records
-from pgm_post.formats.page import Page
-from pgm_post.formats.pages import read_page
-from pgm_post.formats.text import File, head, is_pipe, name_of, suffix_of
-from pgm_post.formats.uai import read_evidence
+from pgm_post.formats.graphs.uai import read_evidence
+from pgm_post.formats.lattices.lattice_file import read_records
+from pgm_post.formats.pages.page import Page
+from pgm_post.formats.pages.page_file import read_page
+from pgm_post.formats.text.files import File, head, is_pipe, name_of, suffix_of
 from pgm_post.lattice import BadRecord, Lattice
 from pgm_post.pages.truth import page_files, read_truth
 
@@ -47,7 +47,7 @@ class Reader:
         """A page's lattices carry the truth that lies beside it, and suit `model`."""
         format = self.format_of(file)
         if format in PAGE_FORMATS:
-            from pgm_post.pages.lattices import page_lattices
+            from pgm_post.pages.page_lattices import page_lattices
 
             truth = None if is_pipe(file) else read_truth(file, self.encoding)
             return page_lattices(self.page(file, format), truth, model)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pgm_post.errors import Error
-from pgm_post.formats.output import protect_inputs
-from pgm_post.formats.results import RESULT_FORMATS
-from pgm_post.formats.text import name_of, suffix_of
+from pgm_post.formats.lattices.results import RESULT_FORMATS
+from pgm_post.formats.text.files import name_of, suffix_of
+from pgm_post.formats.text.output import protect_inputs
 from pgm_post.jobs.inputs import input_files
 from pgm_post.jobs.tasks import Settings
 

@@ -10,8 +10,8 @@ from itertools import groupby
 from typing import IO, Any
 
 from pgm_post.errors import Error
-from pgm_post.formats.output import atomic
-from pgm_post.formats.results import header
+from pgm_post.formats.lattices.results import header
+from pgm_post.formats.text.output import atomic
 from pgm_post.jobs.outputs import Route
 from pgm_post.jobs.tasks import Outcome, Settings, Task, perform, split
 from pgm_post.model import Model

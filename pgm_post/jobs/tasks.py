@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 from pgm_post.decoding.filtering import filtered_line
 from pgm_post.errors import Error
-from pgm_post.formats import limits
-from pgm_post.formats.ctc import read_alphabet
 from pgm_post.formats.detect import PAGE_FORMATS
-from pgm_post.formats.jsonl import parse_records, raw_records
-from pgm_post.formats.results import RESULT_FORMATS, encode
-from pgm_post.formats.text import Member, byte_blocks, name_of
+from pgm_post.formats.lattices.ctc_file import read_alphabet
+from pgm_post.formats.lattices.jsonl import parse_records, raw_records
+from pgm_post.formats.lattices.results import RESULT_FORMATS, encode
+from pgm_post.formats.text import limits
+from pgm_post.formats.text.files import Member, byte_blocks, name_of
 from pgm_post.jobs.inputs import Reader
 from pgm_post.lattice import BadRecord, Lattice
 from pgm_post.model import Model

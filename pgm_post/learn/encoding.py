@@ -12,7 +12,7 @@ from pgm_post.graph.structure import Structure
 from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.learn import tokens
 from pgm_post.learn.counts import Text
-from pgm_post.learn.listed import listed_texts
+from pgm_post.learn.frequency_lists import listed_texts
 from pgm_post.learn.tokens import Sentence
 from pgm_post.learn.unknown import masked_states, open_vocabulary
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgm_post.engine.tables import BackoffTable, Table
-from pgm_post.learn.listed import backoff_table
+from pgm_post.learn.frequency_lists import backoff_table
 
 
 @dataclass(frozen=True)

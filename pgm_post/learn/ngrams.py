@@ -8,7 +8,7 @@ import numpy as np
 from pgm_post.corpus import Corpus
 from pgm_post.engine.tables import BackoffTable, Table
 from pgm_post.graph.vocabulary import Vocabulary
-from pgm_post.learn import listed, unknown
+from pgm_post.learn import frequency_lists, unknown
 from pgm_post.learn.counts import Counts
 from pgm_post.learn.mixture import Part, blind_states, filled, merged
 from pgm_post.learn.smoothing import fit_conditional
@@ -41,14 +41,14 @@ def fit_ngrams(
     # Lists know only of neighbours.
     order = len(lags) if lags[0] == len(lags) - 1 else 1
     lists = [
-        listed.character_counts(grams, vocabulary, order)
+        frequency_lists.character_counts(grams, vocabulary, order)
         if characters
-        else listed.word_counts(grams, vocabulary)
+        else frequency_lists.word_counts(grams, vocabulary)
         for grams in (_positive(grams) for grams in corpus.frequencies)
         if grams
     ]
     lists = [orders for orders in lists if orders]
-    models = [listed.arpa_tables(model, vocabulary, order) for model in corpus.arpa]
+    models = [frequency_lists.arpa_tables(model, vocabulary, order) for model in corpus.arpa]
     singles = [_unigram(orders, size) for orders in lists] + [single for single, _ in models]
 
     kinds = unknown.kinds(vocabulary)
@@ -62,19 +62,19 @@ def fit_ngrams(
         theirs = np.average(each, axis=0, weights=votes)
         share = min(mix if len(rows) else 1, 1 - 1e-6)
         plain, lowest = ((1 - share) * ours + share * theirs for ours in (plain, lowest))
-    base = listed.unigram_table(lowest)
+    base = frequency_lists.unigram_table(lowest)
 
     tables: list[Table] = []
     for orders in lists:
         table: Table = base
         for length in range(2, min(order, max(orders)) + 1):
             longer = next(orders[n] for n in orders if n >= length)
-            table = listed.list_table((longer[0][:, -length:], longer[1]), table)
+            table = frequency_lists.list_table((longer[0][:, -length:], longer[1]), table)
         tables.append(table)
     for single, higher in models:
-        table = listed.unigram_table(np.where(single > 0, single, lowest))
+        table = frequency_lists.unigram_table(np.where(single > 0, single, lowest))
         for keys, seen, contexts, backoffs in higher:
-            table = listed.backoff_table(keys, seen, contexts, backoffs, table)
+            table = frequency_lists.backoff_table(keys, seen, contexts, backoffs, table)
         tables.append(table)
 
     longer_tables = [(t, b) for t, b in zip(tables, blind, strict=True) if len(t.shape) > 1]
@@ -85,7 +85,7 @@ def fit_ngrams(
     return NGrams(merged(parts, base) if parts else base, np.log(plain))
 
 
-def _positive(grams: listed.Frequencies) -> listed.Frequencies:
+def _positive(grams: frequency_lists.Frequencies) -> frequency_lists.Frequencies:
     return {gram: count for gram, count in grams.items() if count > 0}
 
 

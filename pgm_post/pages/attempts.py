@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from pgm_post.evidence.spelling.default import default_networks
-from pgm_post.evidence.spelling.glyphs import Glyphs, decode
-from pgm_post.formats.page import Choice, Page
+from pgm_post.candidates.spelling.default import default_networks
+from pgm_post.candidates.spelling.glyphs import Glyphs, decode
+from pgm_post.formats.pages.page import Choice, Page
 from pgm_post.lattice import Lattice, Reading
 from pgm_post.pages.passages import passage, word_choices
 

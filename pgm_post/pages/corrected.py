@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pgm_post.errors import Error, did_you_mean
-from pgm_post.formats.page import Corrections, Page
-from pgm_post.formats.results import RESULT_FORMATS, csv_row, encode
-from pgm_post.formats.table import safe_cell
+from pgm_post.formats.lattices.results import RESULT_FORMATS, csv_row, encode
+from pgm_post.formats.pages.page import Corrections, Page
+from pgm_post.formats.text.spreadsheet import safe_cell
 from pgm_post.lattice import Readings
 
 CHANGES_HEADER = "file,line,word,id,before,after,probability\n"

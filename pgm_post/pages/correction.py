@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING
 
 from rapidfuzz.distance import Levenshtein
 
-from pgm_post.evidence.spell import Spell
-from pgm_post.evidence.spelling.lexicon import Lexicon
-from pgm_post.formats.page import Page
-from pgm_post.formats.pages import read_page
+from pgm_post.candidates.sources.spell import Spell
+from pgm_post.candidates.spelling.lexicon import Lexicon
+from pgm_post.formats.pages.page import Page
+from pgm_post.formats.pages.page_file import read_page
 from pgm_post.lattice import Reading, Readings, Token
 from pgm_post.pages.attempts import Attempt
 from pgm_post.pages.corrected import Change, CorrectedPage
 from pgm_post.pages.language import foreign_lines
-from pgm_post.pages.lattices import attempts_for
+from pgm_post.pages.page_lattices import attempts_for
 from pgm_post.pages.passages import Passage, Span, passage, runs_of_lines
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pgm_post.evidence.spelling.lexicon import WORD, Lexicon
-from pgm_post.formats.page import Page
+from pgm_post.candidates.spelling.lexicon import WORD, Lexicon
+from pgm_post.formats.pages.page import Page
 from pgm_post.graph.vocabulary import folded
 
 _STRANGE = 0.45

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rapidfuzz.distance import Levenshtein
 
-from pgm_post.formats.page import Choice, Page, Word
+from pgm_post.formats.pages.page import Choice, Page, Word
 from pgm_post.lattice import Lattice
 
 _LONGEST = 4000  # characters in a lattice, give or take a line

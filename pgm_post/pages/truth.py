@@ -8,10 +8,10 @@ from pathlib import Path
 from rapidfuzz.distance import Levenshtein
 
 from pgm_post.errors import Error
-from pgm_post.formats.ctc import ALPHABET_FILES
-from pgm_post.formats.page import Page
-from pgm_post.formats.pages import read_page
-from pgm_post.formats.text import name_of, read_text, suffix_of
+from pgm_post.formats.lattices.ctc_file import ALPHABET_FILES
+from pgm_post.formats.pages.page import Page
+from pgm_post.formats.pages.page_file import read_page
+from pgm_post.formats.text.files import name_of, read_text, suffix_of
 
 _SUFFIXES = (".hocr", ".html", ".htm", ".xhtml", ".xml", ".alto", ".txt", ".csv", ".npy")
 _TRUTHS = (".gt.txt", ".gt.xml", ".gt.page.xml")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pgm_post.evaluate.metrics import Rejection, Reliability, first_choice, mark
-from pgm_post.evaluate.table import table
+from pgm_post.evaluate.text_table import table
 from pgm_post.lattice import Lattice
 
 

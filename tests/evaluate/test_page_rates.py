@@ -5,7 +5,7 @@ import jiwer
 import pytest
 
 from pgm_post.evaluate.evaluation import LeftOut
-from pgm_post.evaluate.pages import count_errors, summarise
+from pgm_post.evaluate.page_errors import count_errors, summarise
 
 
 def test_rates_agree_with_jiwer():

@@ -10,14 +10,17 @@ import numpy as np
 import pytest
 
 from pgm_post.errors import Error
-from pgm_post.formats import limits
-from pgm_post.formats.pages import read_page
-from pgm_post.formats.training import read_corpus
+from pgm_post.formats.corpora.corpus_file import read_corpus
+from pgm_post.formats.pages.page_file import read_page
+from pgm_post.formats.text import limits
 
 CAPPED = """
 import resource, sys
 from pgm_post.errors import Error
-from pgm_post.formats import graph_file, lattices, pages, training
+from pgm_post.formats.corpora import corpus_file as training
+from pgm_post.formats.graphs import graph_file
+from pgm_post.formats.lattices import lattice_file as lattices
+from pgm_post.formats.pages import page_file as pages
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + (400 << 20),) * 2)
 read = {"lattices": lambda path: next(lattices.read_records(path)), "page": pages.read_page,

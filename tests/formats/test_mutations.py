@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 
 from pgm_post.errors import Error
-from pgm_post.formats.graph_file import read_graph
-from pgm_post.formats.graphml import format_graphml
-from pgm_post.formats.lattices import read_records
-from pgm_post.formats.node_link import to_node_link
-from pgm_post.formats.pages import read_page
-from pgm_post.formats.text import Member
-from pgm_post.formats.training import read_corpus
-from pgm_post.formats.uai import read_evidence
+from pgm_post.formats.corpora.corpus_file import read_corpus
+from pgm_post.formats.graphs.graph_file import read_graph
+from pgm_post.formats.graphs.graphml import format_graphml
+from pgm_post.formats.graphs.node_link import to_node_link
+from pgm_post.formats.graphs.uai import read_evidence
+from pgm_post.formats.lattices.lattice_file import read_records
+from pgm_post.formats.pages.page_file import read_page
+from pgm_post.formats.text.files import Member
 
 ROUNDS = 400
 TOKENS = [

@@ -5,9 +5,9 @@ import torch
 import pgm_post as pp
 from graphs import english_tags
 from pgm_post.corpus import Corpus, Example
-from pgm_post.decoding.expectation import expected_counts
 from pgm_post.engine.tables import DenseTable, Factor
 from pgm_post.learn.encoding import encode
+from pgm_post.learn.expectation import expected_counts
 
 
 def hidden_chain(tags, states):

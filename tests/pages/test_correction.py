@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pgm_post as pp
-from pgm_post.formats.pages import read_page
+from pgm_post.formats.pages.page_file import read_page
 
 LETTER = """Dear Mr. Okonkwo-Brandt:
 Invoice QX-4471, dated March 3, 1994, for $12,480.06 is overdue.

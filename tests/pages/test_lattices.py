@@ -1,8 +1,8 @@
 import pytest
 
 import pgm_post as pp
-from pgm_post.formats.page import Line, Page, Word
-from pgm_post.pages.lattices import page_lattices
+from pgm_post.formats.pages.page import Line, Page, Word
+from pgm_post.pages.page_lattices import page_lattices
 from pgm_post.pages.passages import passage, runs_of_lines
 from pgm_post.pages.truth import page_files, read_truth, truth_of_lines
 

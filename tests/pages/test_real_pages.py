@@ -10,8 +10,8 @@ import jiwer
 import pytest
 
 import pgm_post as pp
-from pgm_post.evaluate.pages import count_errors, evaluate_pages
-from pgm_post.formats.pages import read_page
+from pgm_post.evaluate.page_errors import count_errors, evaluate_pages
+from pgm_post.formats.pages.page_file import read_page
 from pgm_post.pages.correction import correct
 from pgm_post.pages.truth import page_files
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pgm_post.engine.jit import inlined, kernel
-from pgm_post.engine.kernels.beam import best_option
+from pgm_post.engine.kernels.k_best import best_option
 from pgm_post.engine.kernels.rows import add_evidence, add_rows, max_plus
 from pgm_post.engine.kernels.simd import (
     LANES,

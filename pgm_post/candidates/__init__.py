@@ -1,0 +1,1 @@
+"""The arcs of a batch, and the sources that add to them or drop some."""

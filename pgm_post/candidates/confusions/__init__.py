@@ -1,0 +1,1 @@
+"""What a recogniser offers for each label, as the `expand` source learns it."""

@@ -1,0 +1,1 @@
+"""Pictures of graphs, laid out here so that no Graphviz is needed."""

@@ -1,0 +1,1 @@
+"""Files of lattices and CTC matrices, and of their readings."""

@@ -1,0 +1,1 @@
+"""Recognised pages, which are written back with only their text changed."""

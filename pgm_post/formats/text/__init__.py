@@ -1,0 +1,1 @@
+"""Bytes, encodings, tables and markup: what every format is read through."""

@@ -1,0 +1,50 @@
+"""A page as the lattices that `decode` and `calibrate` take."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from pgm_post.formats.pages.page import Page
+from pgm_post.lattice import Lattice
+from pgm_post.pages.attempts import Attempt, character_attempts, word_attempt
+from pgm_post.pages.passages import passage, runs_of_lines
+from pgm_post.pages.truth import truth_of_lines
+
+if TYPE_CHECKING:
+    from pgm_post.model import Model
+
+
+def page_lattices(
+    page: Page, truth: str | None = None, model: "Model | None" = None
+) -> Iterator[Lattice]:
+    """A lattice of characters for each printed line, or the lattices that suit `model`."""
+    truths = None if truth is None else truth_of_lines(page, truth)
+    spells = model is not None and "spell" in model.sources
+    lines = (range(row, row + 1) for row in range(len(page.lines)))
+    for rows in runs_of_lines(page) if spells else lines:
+        text = None if truths is None else "\n".join(truths[rows.start : rows.stop])
+        if model is None or spells:
+            yield replace(passage(page, rows).lattice, truth=text)
+            continue
+        lattice = attempts_for(model, page, rows.start)[0].lattice
+        if text and not model.structure.separator:
+            states = _states(model)
+            text = "".join(sign for sign in text if (sign in states if states else sign != " "))
+        yield replace(lattice, truth=text)
+
+
+def attempts_for(model: "Model", page: Page, row: int) -> list[Attempt]:
+    """The ways to put one line to a model that cannot spell."""
+    if model.structure.separator:
+        return [word_attempt(page, row)]
+    return character_attempts(page, row, _states(model))
+
+
+def _states(model: "Model") -> set[str] | None:
+    """All that a position can be, or None if it can be anything."""
+    vocabularies = [model.vocabularies[node] for node in model.structure.observed]
+    if any(vocabulary.open for vocabulary in vocabularies):
+        return None
+    states = {state for vocabulary in vocabularies for state in vocabulary.states}
+    folds = any(vocabulary.fold for vocabulary in vocabularies)
+    return {*states, *map(str.swapcase, states)} if folds else states

@@ -1,0 +1,141 @@
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import pgm_post as pp
+from pgm_post.candidates.spelling.characters import CharacterModel
+from pgm_post.candidates.spelling.glyphs import Glyphs
+from pgm_post.candidates.spelling.language import outline
+from pgm_post.candidates.spelling.lexicon import Lexicon
+from pgm_post.candidates.spelling.printed import printed_words
+from pgm_post.candidates.trie import code_points
+from pgm_post.graph.vocabulary import Vocabulary
+
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+SENTENCES = ["The cat sat on the mat.", "The dog sat on the log.", "A cat saw the dog."] * 4
+
+
+def speller(examples=SENTENCES, spell=True, **options):
+    graph = nx.DiGraph(repeat=True)
+    graph.add_node("word", unit="word", fold=True, spell=spell, **options)
+    graph.add_edge("word", "word", lag=1)
+    return pp.fit(graph, examples)
+
+
+def lattice(text, truth=None, **rivals):
+    """`rivals` gives the runner-up of a character, wherever it stands."""
+    positions = [[(c, 0.55), (rivals[c], 0.45)] if c in rivals else [(c, 1.0)] for c in text]
+    return pp.Lattice(positions, truth=truth, unit="character")
+
+
+def best(model, *lattices):
+    return [readings[0].text for readings in model.decode(lattices)]
+
+
+def test_characters_become_words_and_word_lattices_pass():
+    words = pp.Lattice([[("the", 1.0)], [("cot", 0.5), ("cat", 0.5)]])
+    found = best(speller(), lattice("The cxt sat.", x="a"), words, lattice(""))
+    assert found == ["The cat sat.", "the cat", ""]
+
+
+def test_a_reading_does_not_depend_on_its_batch_or_the_order_of_candidates():
+    model, one = speller(), lattice("The dxg saw a cat.", x="o")
+    turned = replace(one, positions=[position[::-1] for position in one.positions])
+    alone, (_, together) = next(model.decode([one], 3)), model.decode([lattice("zzz"), turned], 3)
+    assert [r.text for r in alone] == [r.text for r in together]
+    assert [r.probability for r in alone] == pytest.approx([r.probability for r in together], 1e-4)
+
+
+def test_a_saved_speller_scores_the_same(tmp_path):
+    model, one = speller(), lattice("The cxt sat.", x="a")
+    model.save(tmp_path / "m.safetensors")
+    assert next(pp.load(tmp_path / "m.safetensors").decode([one], 2)) == next(
+        model.decode([one], 2)
+    )
+
+
+def test_caution_favours_what_was_read():
+    assert best(speller(spell={"caution": 40}), lattice("The cxt sat.", x="a")) == ["The cxt sat."]
+
+
+def test_another_script_is_spelled_from_its_choices():
+    model = speller(["Кошка сидит на окне.", "Собака сидит на полу."] * 4)
+    assert best(model, lattice("Кощка сидит на полу.", щ="ш")) == ["Кошка сидит на полу."]
+
+
+def test_calibration_learns_a_confusion_and_training_inherits_it(command, tmp_path):
+    truth = "\n".join(SENTENCES * 4)
+    model, seen = speller(), lattice("The c#t s#w a z#p.")
+    assert best(model, seen) != ["The cat saw a zap."]
+    model = model.calibrate([lattice(truth.replace("a", "#"), truth)] * 3)
+    assert best(model, seen) == ["The cat saw a zap."]
+
+    old, new = tmp_path / "old.safetensors", tmp_path / "new.safetensors"
+    model.save(old)
+    assert command("train", old, EXAMPLES / "german.txt", "-o", new)[0] == 0
+    assert best(pp.load(new), lattice("Die St#dt liegt")) == ["Die Stadt liegt"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"spell": {"cation": 1}}, "did you mean 'caution'"),
+        ({"spell": {"caution": "high"}}, "must be a number"),
+        ({"states": ["a", "b"], "examples": ["a b"]}, "cannot declare 'states'"),
+    ],
+)
+def test_wrong_options_are_named(options, message):
+    with pytest.raises(pp.Error, match=message):
+        speller(**options)
+
+
+def test_a_label_of_several_characters_faults_only_its_record():
+    bad, good = speller().decode([pp.Lattice([[("rn", 1.0)]], unit="character"), lattice("A cat")])
+    assert "'rn'" in bad.reason
+    assert good[0].text == "A cat"
+
+
+def test_a_character_model_is_a_distribution():
+    model = CharacterModel.fit(["abab 12", "abba"], 3)
+    after = model.score([f"ab{sign}" for sign in model.alphabet + "?"]) - model.score(["ab"])
+    assert np.exp(after).sum() == pytest.approx(1, 1e-5)
+    assert model.score(["ab 7"]) == model.score(["ab\n1"])
+
+
+def test_the_lexicon_knows_the_best_word_under_each_beginning():
+    frequencies = np.log([0.5, 0.2, 0.1, 0.05])
+    lexicon = Lexicon.of(Vocabulary(("cat", "ca", "cow", "s"), True, True, 0, frequencies))
+    c = lexicon.step(np.zeros(3, int), code_points("ccc"))
+    nodes = lexicon.step(c, code_points("aox"))
+    assert np.exp(lexicon.best[nodes]) == pytest.approx([0.5, 0.1, 0])
+    assert np.exp(lexicon.whole[nodes]) == pytest.approx([0.2, 0, 0])
+    assert -math.inf < lexicon.frequency("cow's") < lexicon.frequency("s")
+    assert lexicon.unbroken("co-\nw cat-\ncow") == "cow cat-cow"
+
+
+def test_truth_aligns_with_positions():
+    missing, really = Glyphs.of(lattice("‘stil tbe")).align("still\nthe")
+    assert "".join(map(str.__add__, missing, really)) == "\0still the"
+
+
+def test_printed_words_cover_their_positions():
+    steps = "".join("\0" + sign for sign in "far-off go-\nne") + " x"
+    assert list(printed_words(steps)) == [
+        (0, 4, "far-"),
+        (4, 8, "off "),
+        (8, 14, "go-\nne "),
+        (14, 15, "x"),
+    ]
+
+
+def test_outlines():
+    assert outline("McKAY paid $120,000.") == "AaAA a $000,000."
+
+
+def test_lists_of_tokens_teach_no_space_before_a_mark():
+    model = speller([sentence.replace(".", " .").split() for sentence in SENTENCES])
+    assert best(model, lattice("The cot sat.", o="a")) == ["The cat sat."]
