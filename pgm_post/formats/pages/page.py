@@ -13,7 +13,9 @@ class Word:
     `choices` is empty, or has a group of `(label, score)` for each position. Each group lists the
     word's own character first, so the first labels spell `text`; "" means that nothing is there.
     `space` is such a group for the gap before the word. `alternatives` are whole words, best first.
-    `id` is the file's name for the word, if it has one.
+    `id` is the file's name for the word, if it has one. A `fixed` word is marked as already
+    corrected, or is code: it serves as context and is never changed. `language` is the file's own
+    mark, as a lower-case code with no region: "en", "de".
     """
 
     text: str
@@ -22,14 +24,21 @@ class Word:
     alternatives: list[tuple[str, float | None]] = field(default_factory=list)
     space: list[Choice] = field(default_factory=list)
     id: str | None = None
+    fixed: bool = False
+    language: str | None = None
 
 
 @dataclass(slots=True)
 class Line:
-    """One printed line. A word broken at its end keeps the hyphen. `block` counts paragraphs."""
+    """One printed line. A word broken at its end keeps the hyphen. `block` counts paragraphs.
+
+    The lines of one `stream` read on from each other, whatever lies between them. 0 is the body;
+    each header, caption, float or cell has its own.
+    """
 
     words: list[Word]
     block: int = 0
+    stream: int = 0
 
     @property
     def text(self) -> str:
