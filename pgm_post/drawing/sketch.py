@@ -9,7 +9,7 @@ import networkx as nx
 from pgm_post.drawing.strength import strengths
 from pgm_post.engine.tables import Factor
 from pgm_post.graph.attributes import is_whole
-from pgm_post.graph.rules import RULES
+from pgm_post.graph.rules import RULES, rule
 
 _LONGEST_LABEL = 28
 
@@ -86,7 +86,7 @@ def unroll(graph: nx.Graph, factors: Iterable[Factor]) -> Unrolled:
 
 
 def _kind(name: Hashable, options: Mapping[str, Any], repeat: bool) -> str:
-    if any(rule in options for rule in RULES):
+    if any(name in options for name in RULES):
         return "rule"
     if "scope" in options:
         return "factor"
@@ -126,6 +126,4 @@ def _step(back: int) -> str:
 
 
 def _note(options: Mapping[str, Any]) -> str:
-    if "words" in options:
-        return f"{len(options['words']):,} words"
-    return "pattern" if "pattern" in options else options.get("checksum", "")
+    return rule(options).summary if any(name in options for name in RULES) else ""

@@ -1,16 +1,21 @@
-"""Hard rules: a node with `words`, `pattern` or `checksum` allows only the strings that obey it."""
+"""Hard rules: nodes that allow only some strings.
+
+Each file here is one rule. Its name is the node attribute that declares it, and its `build` makes
+an `Acceptor` from that attribute's value, or raises `Error`.
+"""
 
 from bisect import bisect_left
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import Any, NamedTuple
 
 from pgm_post.engine.automaton import Automaton
-from pgm_post.errors import Error, did_you_mean
-from pgm_post.graph.rules.checksums import CHECKSUMS, IBAN_HEADER, checksum_automaton, turned_iban
-from pgm_post.graph.rules.patterns import Pattern
-from pgm_post.graph.rules.words import word_automaton
+from pgm_post.errors import Error
+from pgm_post.graph.rules._acceptor import Acceptor
+from pgm_post.graph.rules._iban import HEADER, is_plain, turned
 
-RULES = ("words", "pattern", "checksum")
+RULES = tuple(found.name for found in iter_modules(__path__) if not found.name.startswith("_"))
 
 
 class Rule(NamedTuple):
@@ -21,10 +26,18 @@ class Rule(NamedTuple):
     alphabets: Sequence[Sequence[str]]
 
 
+def rule(attributes: Mapping[str, Any]) -> Acceptor:
+    """The rule that a node declares. Keep it: it remembers the steps that cost it work."""
+    name, *others = (name for name in RULES if name in attributes)
+    if others:
+        raise Error(f"a rule has one of {name} and {others[0]}; give each its own node")
+    return import_module(f"{__name__}.{name}").build(attributes[name])
+
+
 def check_rule(name: Hashable, attributes: Mapping[str, Any]) -> None:
-    """Refuse, by its name, a rule node from which no automaton can be made."""
+    """Refuse a faulty rule by its node's name."""
     try:
-        _check(attributes)
+        rule(attributes)
     except Error as error:
         raise Error(f"node {name!r}: {error}") from None
 
@@ -33,15 +46,11 @@ def automaton(
     attributes: Mapping[str, Any], alphabets: Sequence[Sequence[str]], separator: str = ""
 ) -> Automaton:
     """The choices of one state per position that obey the rule when joined by `separator`."""
-    if "checksum" in attributes:
-        return checksum_automaton(attributes["checksum"], alphabets)
     spellings = [
         [separator + state for state in states] if position else states
         for position, states in enumerate(alphabets)
     ]
-    if "words" in attributes:
-        return word_automaton(attributes["words"], spellings)
-    return Pattern(attributes["pattern"]).automaton(spellings)
+    return rule(attributes).automaton(spellings)
 
 
 def arranged(
@@ -51,38 +60,18 @@ def arranged(
 
     That is the one after an IBAN's header, unless another rule or a table reaches across there.
     """
-    ibans = (rule for rule in rules if rule.attributes.get("checksum") == "iban")
-    iban = next((rule for rule in ibans if len(rule.scope) > IBAN_HEADER), None)
+    ibans = (one for one in rules if one.attributes.get("checksum") == "iban" and not separator)
+    iban = next((one for one in ibans if is_plain(one.alphabets)), None)
     built = [
-        (rule.scope, automaton(rule.attributes, rule.alphabets, separator))
-        for rule in rules
-        if rule is not iban
+        (one.scope, automaton(one.attributes, one.alphabets, separator))
+        for one in rules
+        if one is not iban
     ]
     if iban is None:
         return built, 0
-    start = iban.scope[IBAN_HEADER]
+    start = iban.scope[HEADER]
     if any(min(scope) < start <= max(scope) for scope in tables) or not all(
         other.is_narrow(bisect_left(scope, start)) for scope, other in built
     ):
         return [*built, (iban.scope, automaton(iban.attributes, iban.alphabets))], 0
-    turned = iban.scope[IBAN_HEADER:] + iban.scope[:IBAN_HEADER]
-    return [*built, (turned, turned_iban(iban.alphabets))], start
-
-
-def _check(attributes: Mapping[str, Any]) -> None:
-    declared = [rule for rule in RULES if rule in attributes]
-    if len(declared) != 1:
-        raise Error("a rule has one of words, pattern and checksum; give each its own node")
-    value = attributes[declared[0]]
-    if declared == ["words"]:
-        is_list = isinstance(value, Collection) and not isinstance(value, str)
-        if not (is_list and all(isinstance(word, str) for word in value)):
-            raise Error("words must be a list of strings")
-        if len(value) == 0:
-            raise Error("words is empty, so no reading could fit")
-    elif not isinstance(value, str):
-        raise Error(f"{declared[0]} must be a string, not {type(value).__name__}")
-    elif declared == ["pattern"]:
-        Pattern(value)
-    elif value not in CHECKSUMS:
-        raise Error(f"unknown checksum {value!r}; {did_you_mean(value, CHECKSUMS)}")
+    return [*built, (iban.scope[HEADER:] + iban.scope[:HEADER], turned(iban.alphabets))], start

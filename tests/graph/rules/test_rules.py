@@ -5,11 +5,12 @@ import string
 
 import numpy as np
 import pytest
-from stdnum import ean, luhn
+from stdnum import ean, isbn, luhn
 from stdnum.iso7064 import mod_97_10
 
 from pgm_post.errors import Error
-from pgm_post.graph.rules import automaton, check_rule
+from pgm_post.graph.rules import automaton, check_rule, rule
+from pgm_post.graph.rules._acceptor import Acceptor
 
 ALPHANUMERIC = string.digits + string.ascii_uppercase
 
@@ -28,9 +29,13 @@ def paths(machine, alphabets):
     return sorted(path for path, _ in partial)
 
 
-def assert_accepts_exactly(rule, alphabets, obeys, separator=""):
-    expected = sorted(p for p in itertools.product(*alphabets) if obeys(separator.join(p)))
-    assert paths(automaton(rule, alphabets, separator), alphabets) == expected
+def assert_accepts_exactly(declared, alphabets, obeys, separator=""):
+    """In both forms: by length, and character by character from exactly one start."""
+    choices, lazy = sorted(itertools.product(*alphabets)), rule(declared)
+    expected = [choice for choice in choices if obeys(separator.join(choice))]
+    assert paths(automaton(declared, alphabets, separator), alphabets) == expected
+    ends = ((c, lazy.read(start, separator.join(c))) for c in choices for start in lazy.starts)
+    assert [choice for choice, end in ends if end is not None and lazy.accepts(end)] == expected
     return len(expected)
 
 
@@ -108,6 +113,47 @@ def test_iban_agrees_with_stdnum(length):
     assert assert_accepts_exactly({"checksum": "iban"}, alphabets, obeys)
 
 
+ISBN_10 = {"weights": range(10, 0, -1), "modulus": 11, "values": {"X": 10}}
+ISBN_13 = {"weights": [1, 3] * 6 + [1], "modulus": 10}
+
+
+@pytest.mark.parametrize("text", ["080442957X", "0-8044-2957-X", "9780306406157"])
+def test_weights_agree_with_stdnum_at_either_length(text):
+    alphabets = [c + "3" if i > 3 and c.isdigit() and c != "3" else c for i, c in enumerate(text)]
+    assert assert_accepts_exactly({"checksum": [ISBN_10, ISBN_13]}, alphabets, isbn.is_valid)
+    assert not any(map(rule({"checksum": ISBN_10}).allows, ["", "0" * 9, "0" * 11, "A" + "0" * 9]))
+
+
+@pytest.mark.parametrize("separator", ["", " "])
+@pytest.mark.parametrize(
+    "declared",
+    [
+        {"words": ["", "A", "AB1", "AB10", "A B", "1 0 1", "101", "10", "B-"]},
+        {"pattern": r"(A|AB|[\d ])*-?"},
+        {"checksum": "luhn"},
+        {"checksum": "iban"},
+        {"checksum": {"weights": [3, 0, -1], "modulus": 2, "values": [{"A": 1}, {}, {"-": 1}]}},
+    ],
+)
+def test_the_two_forms_agree_on_random_alphabets(declared, separator):
+    rng, lazy, found = random.Random(0), rule(declared), 0
+    for _ in range(60):
+        labels = [*"AB0189 -", *rng.choice([[], ["", "AB", "10", "AB18"]])]
+        alphabets = [rng.sample(labels, 4) for _ in range(rng.randrange(5))]
+        if declared == {"checksum": "iban"}:
+            header = [["GB82", "NO93"]] if separator else ["AB", "NO", "189", "023"]
+            alphabets = header + alphabets[:2]
+        found += assert_accepts_exactly(declared, alphabets, lazy.allows, separator)
+        derived = Acceptor.automaton(lazy, alphabets)
+        assert paths(derived, alphabets) == paths(lazy.automaton(alphabets), alphabets)
+    assert found
+
+
+def test_a_pattern_reads_any_amount_of_text():
+    lazy, rng = rule({"pattern": "(0?){200}[01]*1[01]{16}"}), random.Random(0)
+    assert lazy.allows("".join(rng.choices("01", k=60_000)) + "1" + "0" * 16)
+
+
 def test_the_longest_iban_needs_97_states_for_each_count_of_letters_to_come():
     machine = automaton({"checksum": "iban"}, [ALPHANUMERIC] * 34)
     assert max(layer.source.max() + 1 for layer in machine.layers) <= 97 * 30
@@ -136,6 +182,13 @@ def test_a_pattern_that_blows_up_is_refused():
         ({"pattern": "((){1000}){1000}"}, "needs over"),
         ({"pattern": re.compile("a")}, "must be a string"),
         ({"checksum": "lunh"}, "did you mean 'luhn'"),
+        ({"checksum": 11}, "a name, a dict"),
+        ({"checksum": {"weights": [1], "modulo": 11}}, "did you mean 'modulus'"),
+        ({"checksum": {"weights": [1.5], "modulus": 11}}, "`weights` must"),
+        ({"checksum": {"weights": [1]}}, "`modulus` must"),
+        ({"checksum": ISBN_10 | {"values": {"XX": 1}}}, "`values` must"),
+        ({"checksum": ISBN_10 | {"values": [{}]}}, "`values` must"),
+        ({"checksum": [ISBN_10, ISBN_10]}, "different lengths"),
         ({"words": "cat"}, "list of strings"),
         ({"words": [1]}, "list of strings"),
         ({"words": []}, "empty"),

@@ -14,6 +14,7 @@ import numpy as np
 
 from pgm_post.engine.automaton import Automaton, Layer, minimise
 from pgm_post.errors import Error
+from pgm_post.graph.rules._acceptor import Acceptor
 
 _MAX_STATES = 50_000
 _MAX_VISITS = 1_000_000  # few nodes can still have very many links, as in (a?){5000}
@@ -35,27 +36,54 @@ _REFUSED = {
 Kind = tuple[frozenset[re.Pattern], ...]
 
 
-class Pattern:
-    """Thompson's construction. A node tests a character, is an anchor, or only leads on (None)."""
+def build(value: Any) -> Acceptor:
+    if not isinstance(value, str):
+        raise Error(f"pattern must be a string, not {type(value).__name__}")
+    return Pattern(value)
+
+
+class Pattern(Acceptor):
+    """Thompson's construction. A node tests a character, is an anchor, or only leads on (None).
+
+    A state is the set of nodes that the string so far can have reached.
+    """
+
+    summary = "pattern"
 
     def __init__(self, pattern: str) -> None:
         self._name = f"pattern {pattern if len(pattern) <= 60 else pattern[:57] + '...'!r}"
         self._tests: list[Any] = [None]
         self._next: list[list[int]] = [[]]
         self._compiled: dict[tuple[str, int], re.Pattern] = {}
+        self._steps: dict[tuple[frozenset[int], str], frozenset[int] | None] = {}
         self._visits = 0
         try:
             tree = _parser.parse(pattern)
-            self._start = self._sequence(tree, tree.state.flags, _ACCEPT)
+            first = self._sequence(tree, tree.state.flags, _ACCEPT)
         except (re.error, OverflowError, RecursionError) as error:
             raise Error(f"{self._name} is no regular expression: {error}") from None
+        self._start = self._closure([first], at_start=True)
+        self.starts = [self._start]
+
+    def step(self, state: frozenset[int], character: str) -> frozenset[int] | None:
+        if (state, character) not in self._steps:
+            if len(self._steps) > _MAX_STATES:
+                self._steps.clear()
+            self._visits = 0
+            passed = [n for n in state if n != _ACCEPT and self._tests[n].match(character)]
+            after = self._closure([self._next[node][0] for node in passed])
+            self._steps[state, character] = after or None
+        return self._steps[state, character]
+
+    def accepts(self, state: frozenset[int]) -> bool:
+        return _ACCEPT in state
 
     def automaton(self, alphabets: Sequence[Sequence[str]]) -> Automaton:
         """Subset construction, position by position, over the nodes that can still finish."""
         kinds = list(map(cache(self._kinds), map(tuple, alphabets)))
-        start = self._closure([self._start], at_start=True)
-        moves = self._moves(start, kinds)
-        subsets, layers, states = [start], [], 0
+        self._visits = 0
+        moves = self._moves(self._start, kinds)
+        subsets, layers, states = [self._start], [], 0
         for symbols_of, move in zip(kinds, moves, strict=True):
             numbers: dict[frozenset[int], int] = {}
             targets = np.full((len(subsets), sum(map(len, symbols_of.values()))), -1)
