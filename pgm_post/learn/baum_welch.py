@@ -20,11 +20,11 @@ def baum_welch(
     fit: Callable[[Text], list[Factor]], expect: Expectation, text: Text, hidden: Sequence[Hashable]
 ) -> list[Factor]:
     """Start from the labelled sentences. A node that none of them labels starts at random."""
-    incomplete = np.zeros(len(text.offset), bool)
-    for node in hidden:
-        incomplete |= text.states[node] < 0
-    if not incomplete.any():
+    lacking = np.any([text.states[node] < 0 for node in hidden], axis=0)
+    if not lacking.any():
         return fit(text)
+    sentence = np.cumsum(text.offset == 0) - 1
+    incomplete = np.isin(sentence, sentence[lacking])
     guessed = {node: _guess(node, text) for node in hidden if (text.states[node] < 0).all()}
     factors = fit(replace(text, states={**text.states, **guessed}))
     labelled, unlabelled = text.take(~incomplete), text.take(incomplete)

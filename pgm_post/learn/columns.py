@@ -4,6 +4,7 @@ import unicodedata
 import warnings
 from collections.abc import Hashable, Sequence
 
+import networkx as nx
 import numpy as np
 
 from pgm_post.corpus import Corpus, Example
@@ -17,7 +18,7 @@ MISSING = -1
 def tabulate(
     structure: Structure, corpus: Corpus
 ) -> tuple[dict[Hashable, Vocabulary], dict[Hashable, np.ndarray], np.ndarray]:
-    """Each node's vocabulary, a column of states for each node that has data, and the weights."""
+    """Each node's vocabulary, a column of states for each node to be fitted, and the weights."""
     if corpus.arpa:
         raise Error("an ARPA model can train a template (repeat=True), not fixed positions")
     listed = (
@@ -45,10 +46,16 @@ def tabulate(
             if values[row]:
                 cause = f"{values[row]!r} is no state of node {node!r}"
                 raise Error(f"{_named(examples[row])}: {cause}")
-        if seen:
+        if seen or _is_latent(structure, node):
             columns[node] = column
     # Weights are counts. Shares that sum to 1 would look like a single observation.
     return vocabularies, columns, weights / min(1, weights[weights > 0].min())
+
+
+def _is_latent(structure: Structure, node: Hashable) -> bool:
+    """Whether a node has tables to learn even if no example gives its value."""
+    joined = any(other in structure.states for other in nx.all_neighbors(structure.graph, node))
+    return joined and node in structure.hidden
 
 
 def _named(example: Example) -> str:
@@ -81,13 +88,12 @@ def _field(structure: Structure, node: Hashable, examples: Sequence[Example]) ->
     values = [str(example.fields.get(name, example.fields.get(header, ""))) for example in examples]
     needed = any(node in (edge.source, edge.target) for edge in structure.learned)
     if needed and not any(values):
-        if node in structure.hidden:
+        if node in structure.context:
+            message = f"the training data has no column {name!r}, so node {node!r} has no effect"
+            warnings.warn(message, stacklevel=2)
+        elif not structure.states[node]:
             raise Error(
                 f"node {node!r}: it reads no position and the training data has no column "
-                f"{name!r}; add one, or give the tables of its edges"
+                f"{name!r}; add one, or declare its `states` to learn it without labels"
             )
-        warnings.warn(
-            f"the training data has no column {name!r}, so node {node!r} has no effect",
-            stacklevel=2,
-        )
     return values

@@ -17,6 +17,7 @@ from pgm_post.learn.tokens import Sentence
 from pgm_post.learn.unknown import masked_states, open_vocabulary
 
 UNLABELLED = ("_",)  # the one state of a node that the data says nothing about
+_NO_LABEL = {"", "_"}
 
 
 def encode(structure: Structure, corpus: Corpus) -> tuple[dict[Hashable, Vocabulary], Text]:
@@ -38,7 +39,7 @@ def encode(structure: Structure, corpus: Corpus) -> tuple[dict[Hashable, Vocabul
     labels = {observed: [sentence.tokens for sentence in sentences]}
     for node in (*structure.hidden, *structure.context):
         labels[node] = [sentence.labels.get(node, ()) for sentence in sentences]
-        found = tuple(sorted({label for row in labels[node] for label in row}))
+        found = tuple(sorted({label for row in labels[node] for label in row} - _NO_LABEL))
         vocabularies[node] = Vocabulary(structure.states[node] or found or UNLABELLED)
         if not found and not structure.states[node]:
             warnings.warn(
@@ -50,7 +51,10 @@ def encode(structure: Structure, corpus: Corpus) -> tuple[dict[Hashable, Vocabul
     lengths = np.array([len(sentence.tokens) + 1 for sentence in sentences], np.int64)
     offset = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     inside = offset < np.repeat(lengths - 1, lengths)
-    states = {node: _states(node, vocabularies[node], labels[node], sentences) for node in labels}
+    states = {
+        node: _states(node, vocabularies[node], labels[node], sentences, node == observed)
+        for node in labels
+    }
     masked = states[observed].copy()
     if vocabulary.open:
         keys = set(map(vocabulary.key, listed))
@@ -85,15 +89,17 @@ def _states(
     vocabulary: Vocabulary,
     labels: Sequence[Sequence[str]],
     sentences: Sequence[Sentence],
+    observed: bool,
 ) -> np.ndarray:
-    """The node's state at every step, or -1 throughout a sentence that does not label it."""
+    """The node's state at every step, or -1 where it has no label."""
     texts = list({label for row in labels for label in row})
     number = dict(zip(texts, vocabulary.index(texts).tolist(), strict=True))
+    blank = () if observed else _NO_LABEL
     states: list[int] = []
     for row, sentence in zip(labels, sentences, strict=True):
         found = [number[label] for label in row]
-        if -1 in found:
+        if -1 in found and (strange := [x for x in row if number[x] < 0 and x not in blank]):
             place = sentence.place or repr(" ".join(sentence.tokens)[:40])
-            raise Error(f"{place}: {row[found.index(-1)]!r} is not a state of node {node!r}")
+            raise Error(f"{place}: {strange[0]!r} is not a state of node {node!r}")
         states += [*found, len(vocabulary)] if found else [-1] * (len(sentence.tokens) + 1)
     return np.array(states, np.int64)

@@ -1,7 +1,8 @@
 """Fit a graph over fixed positions. Every node or edge gets a table of its own."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+import warnings
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,16 @@ from pgm_post.errors import Error
 from pgm_post.graph.structure import Structure
 from pgm_post.graph.unroll import unroll
 from pgm_post.graph.vocabulary import Vocabulary
+from pgm_post.learn import em
 from pgm_post.learn.columns import MISSING, tabulate
+from pgm_post.learn.incomplete_rows import IncompleteRows
 from pgm_post.learn.random_field import fit_field
 from pgm_post.learn.smoothing import fit_conditional
 
 _DRIFT = 0.001
 
 Nodes = tuple[Hashable, ...]
+Tables = list[np.ndarray]
 
 
 def fit_static(
@@ -30,44 +34,103 @@ def fit_static(
     tables are fitted to the data mixed with that much of the uniform distribution.
     """
     vocabularies, columns, weights = tabulate(structure, corpus)
+    columns = {node: column[weights > 0] for node, column in columns.items()}
+    families = dict((_families if structure.graph.is_directed() else _pairs)(structure, columns))
     sizes = {node: len(vocabulary) for node, vocabulary in vocabularies.items()}
-    directed = structure.graph.is_directed()
-    families = dict((_families if directed else _pairs)(structure, columns))
-    scopes = [tuple((node, 0) for node in family) for family in families]
-    layout = unroll(structure, [*scopes, *(factor.scope for factor in structure.given)], 0)
-    layout.plan(sizes).check(structure.memory)
-
-    def observations(nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.stack([columns[node] for node in nodes], axis=1)
-        complete = (rows != MISSING).all(1) & (weights > 0)
-        if not complete.any():
-            raise Error(f"no training example has a value for all of {', '.join(map(repr, nodes))}")
-        return rows[complete], weights[complete]
-
-    drift = structure.graph.graph.get("drift", _DRIFT)
-    shapes = [tuple(sizes[node] for node in family) for family in families]
-    if directed:
-        tables = [
-            _conditional(*observations(family), shape, structure.options(family[-1]), drift)
-            for family, shape in zip(families, shapes, strict=True)
-        ]
-    else:
-        rows, counts = observations(tuple(columns))
-        targets = []
-        for family, shape in zip(families, shapes, strict=True):
-            shares = (
-                _counts(rows[:, [list(columns).index(node) for node in family]], counts, shape)
-                / counts.sum()
-            )
-            targets.append((1 - drift) * shares + drift / shares.size)
-        tables = fit_field(
-            layout.plan(sizes), targets, [factor.dense() for factor in structure.given]
-        )
-    fitted = zip(scopes, tables, families.values(), strict=True)
+    tables = _Fitter(structure, list(families), sizes, columns, weights[weights > 0]).fit()
     return vocabularies, [
-        Factor(scope, DenseTable(table.astype(np.float32)), weight)
-        for scope, table, weight in fitted
+        Factor(tuple((node, 0) for node in family), DenseTable(table.astype(np.float32)), weight)
+        for (family, weight), table in zip(families.items(), tables, strict=True)
     ]
+
+
+class _Fitter:
+    def __init__(
+        self,
+        structure: Structure,
+        families: Sequence[Nodes],
+        sizes: Mapping[Hashable, int],
+        columns: Mapping[Hashable, np.ndarray],
+        weights: np.ndarray,
+    ) -> None:
+        self.structure, self.families, self.sizes = structure, families, sizes
+        self.columns, self.weights = columns, weights
+        self.directed = structure.graph.is_directed()
+        self.drift = structure.graph.graph.get("drift", _DRIFT)
+        scopes = [tuple((node, 0) for node in family) for family in families]
+        self.scopes = [*scopes, *(factor.scope for factor in structure.given)]
+        self.plan = unroll(structure, self.scopes, 0).plan(sizes)
+        self.plan.check(structure.memory)
+        self.given = [factor.dense() for factor in structure.given]
+
+    def fit(self) -> Tables:
+        counts = [self._counts(family) for family in self.families]
+        lacking = {n for f in self.families for n in f if (self.columns[n] == MISSING).any()}
+        if not lacking:
+            return self._smoothed(counts)
+        rows = self._rows()
+
+        def step(tables: Tables) -> tuple[Tables, float]:
+            expected, likelihood, _ = rows.expect([*tables, *self.given])
+            return self._likelier(expected[: len(tables)], tables), likelihood
+
+        tables, _ = em.climb(step, self._starts(counts, lacking))
+        expected, _, impossible = rows.expect([*tables, *self.given])
+        if impossible:
+            share = impossible / self.weights.sum()
+            message = f"the graph's own tables forbid {share:.2%} of the training examples"
+            warnings.warn(message, stacklevel=2)
+        return self._smoothed(expected[: len(tables)], tables)
+
+    def _counts(self, family: Nodes) -> np.ndarray:
+        """Of the rows that have all of its values."""
+        rows = np.stack([self.columns[node] for node in family])
+        complete, shape = (rows != MISSING).all(0), [self.sizes[node] for node in family]
+        cells = np.ravel_multi_index(tuple(rows[:, complete]), shape)
+        return np.bincount(cells, self.weights[complete], math.prod(shape)).reshape(shape)
+
+    def _rows(self) -> IncompleteRows:
+        nodes, unknown = list(self.sizes), np.full(len(self.weights), MISSING)
+        return IncompleteRows(
+            np.stack([self.columns.get(node, unknown) for node in nodes], axis=1),
+            self.weights,
+            list(self.sizes.values()),
+            [tuple(nodes.index(node) for node, _ in scope) for scope in self.scopes],
+            len(self.families) * self.directed,
+            self.structure.memory,
+        )
+
+    def _starts(self, counts: Tables, lacking: set[Hashable]) -> Iterator[Tables]:
+        """Start from the labelled rows. Noise tells apart the states that no row has."""
+        unseen = {n for n in lacking if len({*self.columns[n]} - {MISSING}) < self.sizes[n]}
+        counts = [table + 1 / table.shape[-1] for table in counts]
+        tables = self._likelier(counts, None)
+        random = np.random.default_rng(0)
+        for _ in range(em.STARTS if unseen else 1):
+            noisy = [
+                table + random.normal(size=table.shape) * (len(f) > 1 and not unseen.isdisjoint(f))
+                for f, table in zip(self.families, tables, strict=True)
+            ]
+            yield [_normalised(np.exp(table)) for table in noisy] if self.directed else noisy
+
+    def _likelier(self, counts: Tables, tables: Tables | None) -> Tables:
+        """The maximisation step. It does not smooth, since that would even out a faint start."""
+        if self.directed:
+            return [_normalised(table + 1e-9) for table in counts]
+        return fit_field(self.plan, self._targets(counts), self.given, tables, sweeps=1)
+
+    def _smoothed(self, counts: Tables, start: Tables | None = None) -> Tables:
+        if not self.directed:
+            return fit_field(self.plan, self._targets(counts), self.given, start)
+        return [
+            _conditional(table, self.structure.options(family[-1]), self.drift)
+            for family, table in zip(self.families, counts, strict=True)
+        ]
+
+    def _targets(self, counts: Tables) -> Tables:
+        if not all(table.any() for table in counts):
+            raise Error("the graph's own tables forbid every training example")
+        return [(1 - self.drift) * t / t.sum() + self.drift / t.size for t in counts]
 
 
 def _families(
@@ -110,22 +173,16 @@ def _pairs(
     yield from (((node,), 1.0) for node in columns if node not in covered)
 
 
-def _counts(rows: np.ndarray, weights: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return np.bincount(
-        np.ravel_multi_index(tuple(rows.T), shape), weights, math.prod(shape)
-    ).reshape(shape)
-
-
-def _conditional(
-    rows: np.ndarray,
-    weights: np.ndarray,
-    shape: tuple[int, ...],
-    options: Mapping[str, Any],
-    drift: float,
-) -> np.ndarray:
-    smoothed = fit_conditional(rows, weights, shape, options.get("smoothing", "interpolated"))
-    familiar = np.exp(smoothed.lookup(np.indices(shape, sparse=True)))
+def _conditional(counts: np.ndarray, options: Mapping[str, Any], drift: float) -> np.ndarray:
+    seen, method = counts > 1e-6, options.get("smoothing", "interpolated")
+    if not seen.any():
+        return _normalised(np.ones(counts.shape))
+    smoothed = fit_conditional(np.argwhere(seen), counts[seen], counts.shape, method)
+    familiar = np.exp(smoothed.lookup(np.indices(counts.shape, sparse=True)))
     # One more count leaves an unseen context of a small data set to its lower orders.
-    context = (_counts(rows, weights, shape).sum(-1, keepdims=True) + 1) / (weights.sum() + 1)
-    mixed = (1 - drift) * context * familiar + drift / familiar.size
-    return np.log(mixed / mixed.sum(-1, keepdims=True))
+    context = (counts.sum(-1, keepdims=True) + 1) / (counts.sum() + 1)
+    return _normalised((1 - drift) * context * familiar + drift / familiar.size)
+
+
+def _normalised(shares: np.ndarray) -> np.ndarray:
+    return np.log(shares / shares.sum(-1, keepdims=True))

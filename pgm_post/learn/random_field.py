@@ -15,13 +15,17 @@ _TOLERANCE = 1e-5
 
 
 def fit_field(
-    plan: Plan, targets: Sequence[np.ndarray], fixed: Sequence[np.ndarray]
+    plan: Plan,
+    targets: Sequence[np.ndarray],
+    fixed: Sequence[np.ndarray],
+    start: Sequence[np.ndarray] | None = None,
+    sweeps: int = _SWEEPS,
 ) -> list[np.ndarray]:
     """Tables under which the plan's first factors have the `targets` as their marginals.
 
     That is where the likelihood peaks. The plan's other factors keep their `fixed` tables.
     """
-    tables = [torch.from_numpy(table) for table in (*map(np.zeros_like, targets), *fixed)]
+    tables = [torch.tensor(table) for table in (*(start or map(np.zeros_like, targets)), *fixed)]
     no_evidence = torch.zeros(1, sum(plan.sizes), dtype=torch.float64)
 
     def marginal(index: int) -> torch.Tensor:
@@ -31,7 +35,7 @@ def fit_field(
 
         return marginals_of(log_partition, tables[index])
 
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         gap = 0.0
         for index, target in enumerate(map(torch.from_numpy, targets)):
             current = marginal(index)
@@ -39,7 +43,7 @@ def fit_field(
             tables[index] = tables[index] + torch.where(current > 0, (target / current).log(), 0)
         if gap < _TOLERANCE:
             break
-    if gap > 100 * _TOLERANCE:
+    if gap > 100 * _TOLERANCE and sweeps == _SWEEPS:
         warnings.warn(
             f"the field's marginals still differ from the data's by up to {gap:.2g}", stacklevel=2
         )

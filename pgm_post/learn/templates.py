@@ -42,8 +42,8 @@ def fit_template(
     vocabularies, text = encode(structure, corpus)
     fitter = _Fitter(structure, corpus, vocabularies)
     factors = [*fitter.observed(text), *fitter.collocations(text)]
-    hidden = [node for node in structure.hidden if vocabularies[node].states != UNLABELLED]
-    factors += baum_welch(fitter.labels, partial(expect, structure, vocabularies), text, hidden)
+    nodes = filter(fitter.present, (*structure.hidden, *structure.context))
+    factors += baum_welch(fitter.labels, partial(expect, structure, vocabularies), text, [*nodes])
     return vocabularies, factors
 
 
@@ -105,11 +105,22 @@ class _Fitter:
     def labels(self, text: Text) -> list[Factor]:
         """The factors that involve hidden and context nodes."""
         nodes = [*self.structure.hidden, *filter(self._edges, self.structure.context)]
-        nodes = [node for node in nodes if self._present(node) and self._fitted(node)]
+        nodes = [node for node in nodes if self.present(node) and self._fitted(node)]
+        roots = [node for node in self.structure.context if node not in nodes]
+        priors = [self._prior(n, text) for n in roots if self.present(n) and self._fitted(n)]
         if not self.factored:
-            return [self._conditional(node, text) for node in (*nodes, self.word)]
+            return [*priors, *(self._conditional(node, text) for node in (*nodes, self.word))]
         ratios = [self._ratio(node, text) for node in self._tags()]
-        return [*(self._conditional(node, text) for node in nodes), *ratios]
+        return [*priors, *(self._conditional(node, text) for node in nodes), *ratios]
+
+    def _prior(self, node: Hashable, text: Text) -> Factor:
+        """A context node has one value for a whole sentence, which is scored at its start."""
+        scope, size = ((node, 1), (node, 0)), text.boundary[node]
+        rows, weights = text.count(scope)
+        counts = np.bincount(rows[:, 1], weights * (rows[:, 0] == size), size + 1)[:size] + 0.5
+        table = np.zeros(text.shape(scope), np.float32)
+        table[size, :size] = np.log(counts / counts.sum())
+        return Factor(scope, DenseTable(table))
 
     def _conditional(self, node: Hashable, text: Text) -> Factor:
         scope = self._scope(node)
@@ -134,7 +145,7 @@ class _Fitter:
         weight = self._weight([edge for edge in self._edges(self.word) if edge.source == tag])
         return Factor(scope, table, weight)
 
-    def _present(self, node: Hashable) -> bool:
+    def present(self, node: Hashable) -> bool:
         return self.vocabularies[node].states != UNLABELLED
 
     def _fitted(self, node: Hashable) -> bool:
@@ -145,9 +156,7 @@ class _Fitter:
         return [
             edge
             for edge in self.structure.learned
-            if edge.target == node
-            and not edge.options.get("trigger")
-            and self._present(edge.source)
+            if edge.target == node and not edge.options.get("trigger") and self.present(edge.source)
         ]
 
     def _tags(self) -> list[Hashable]:
