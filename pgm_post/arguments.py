@@ -126,4 +126,10 @@ def _example(value: Any, place: str) -> Example:
 
 def _strings(value: Any) -> str | Sequence[str]:
     value = value.tolist() if hasattr(value, "tolist") else value
-    return [str(item) for item in value] if isinstance(value, list | tuple) else str(value)
+    return list(map(_string, value)) if isinstance(value, list | tuple) else _string(value)
+
+
+def _string(value: Any) -> str:
+    """pandas marks a missing value with NaN or NA."""
+    missing = math.isnan(value) if isinstance(value, float) else type(value).__name__ == "NAType"
+    return "" if missing or value is None else str(value)

@@ -67,8 +67,9 @@ def test_rows_without_the_value_still_count(graph):
     assert share(pp.fit(graph, examples, [6, 2, 900]), "bb") > 0.9
 
 
-def test_a_token_may_lack_its_label():
-    model = pp.fit(template(hidden=True), [{"text": "abab", "kind": ["p", "q", "_", ""]}] * 9)
+@pytest.mark.parametrize("gap", ["", "_", None, np.nan])
+def test_a_token_may_lack_its_label(gap):
+    model = pp.fit(template(hidden=True), [{"text": "aba", "kind": ["p", "q", gap]}] * 9)
     assert model.vocabularies["kind"].states == ("p", "q")
 
 
