@@ -9,9 +9,12 @@ from pgm_post.model import BUNDLED
 GRAPHS = Path(__file__).parent.parent / "graphs"
 DESCRIPTIONS = {
     "card-number": "Payment card numbers: 13 to 19 digits that pass the Luhn check",
-    "iban": "International bank account numbers of any country that pass the mod 97 check",
+    "iban": "International bank account numbers in their country's layout that pass mod 97",
     "date": "Days of the Gregorian calendar, as YYYY-MM-DD",
     "phone": "Ten-digit numbers of the North American Numbering Plan",
+    "isbn": "Book numbers of 10 or 13 characters whose check digit holds",
+    "vin": "Vehicle identification numbers with the North American check digit",
+    "mrz": "The second machine-readable line of a passport, with its five check digits",
 }
 
 

@@ -4,7 +4,6 @@ Each file here is one rule. Its name is the node attribute that declares it, and
 an `Acceptor` from that attribute's value, or raises `Error`.
 """
 
-from bisect import bisect_left
 from collections.abc import Hashable, Mapping, Sequence
 from importlib import import_module
 from pkgutil import iter_modules
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 from pgm_post.engine.automaton import Automaton
 from pgm_post.errors import Error
 from pgm_post.graph.rules._acceptor import Acceptor
-from pgm_post.graph.rules._iban import HEADER, is_plain, turned
+from pgm_post.graph.rules._iban import HEADER, is_plain, rotated, turned
 
 RULES = tuple(found.name for found in iter_modules(__path__) if not found.name.startswith("_"))
 
@@ -58,7 +57,8 @@ def arranged(
 ) -> tuple[list[tuple[tuple[int, ...], Automaton]], int]:
     """Each rule's automaton with the variables that it reads, and the variable to begin with.
 
-    That is the one after an IBAN's header, unless another rule or a table reaches across there.
+    That is the one after an IBAN's header, unless a table, or a rule with many states, reaches
+    across there.
     """
     ibans = (one for one in rules if one.attributes.get("checksum") == "iban" and not separator)
     iban = next((one for one in ibans if is_plain(one.alphabets)), None)
@@ -70,8 +70,8 @@ def arranged(
     if iban is None:
         return built, 0
     start = iban.scope[HEADER]
-    if any(min(scope) < start <= max(scope) for scope in tables) or not all(
-        other.is_narrow(bisect_left(scope, start)) for scope, other in built
-    ):
+    rotations = [rotated(scope, other, start) for scope, other in built]
+    if any(min(scope) < start <= max(scope) for scope in tables) or not all(rotations):
         return [*built, (iban.scope, automaton(iban.attributes, iban.alphabets))], 0
-    return [*built, (iban.scope[HEADER:] + iban.scope[:HEADER], turned(iban.alphabets))], start
+    last = iban.scope[HEADER:] + iban.scope[:HEADER], turned(iban.alphabets)
+    return [*filter(None, rotations), last], start

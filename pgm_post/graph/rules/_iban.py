@@ -6,6 +6,7 @@ with its header last, in 97.
 """
 
 import string
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from pgm_post.graph.rules._acceptor import Acceptor
 
 HEADER = 4  # two letters and two digits, so six digits in all
 SEPARATORS = (" ", "-")
+_MOST_GUESSES = 30
 _VALUES = {character: int(character, 36) for character in string.digits + string.ascii_letters}
 
 
@@ -66,6 +68,31 @@ def turned(alphabets: Sequence[Sequence[str]]) -> Automaton:
         remainders, layer = _layer((remainders[:, None] * shifts + values) % 97, allowed)
         layers.append(layer)
     return minimise(layers, remainders == 1)
+
+
+def rotated(
+    scope: tuple[int, ...], other: Automaton, start: int
+) -> tuple[tuple[int, ...], Automaton] | None:
+    """Another rule, made to begin at variable `start` too, or None if that would not pay.
+
+    It guesses its state there, such as a country's layout, and checks the guess at its end.
+    """
+    cut = bisect_left(scope, start)
+    if other.is_narrow(cut):
+        return scope, other
+    width = int(other.layers[cut].source.max()) + 1
+    if width > _MOST_GUESSES:
+        return None
+    guess = state = np.arange(width)
+    number, layers = np.zeros(width, np.int64), []
+    for source, symbol, target in (*other.layers[cut:], *other.layers[:cut]):
+        first, end = np.searchsorted(source, [state, state + 1])
+        row = np.repeat(np.arange(len(state)), end - first)
+        arc = np.concatenate(list(map(np.arange, first, end)))
+        codes, after = np.unique(target[arc] * width + guess[row], return_inverse=True)
+        layers.append(Layer(number[row], symbol[arc], after))
+        (state, guess), number = np.divmod(codes, width), np.arange(len(codes))
+    return scope[cut:] + scope[:cut], minimise(layers, state == guess)
 
 
 def _read(states: Sequence[str], position: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

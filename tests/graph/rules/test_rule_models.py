@@ -5,16 +5,22 @@ import itertools
 import math
 import random
 import re
+import string
 
 import networkx as nx
 import numpy as np
 import pytest
 import torch
-from stdnum import iban, luhn
+from stdnum import iban, isbn, luhn, numdb
 from stdnum.iso7064 import mod_97_10
 
 import pgm_post as pp
+from pgm_post.cli.common import open_model
+from pgm_post.formats.graphs.graph_file import write_graph
+from pgm_post.graph.rules import Rule, arranged, rule
 from training import rules
+
+PASSPORT = "L898902C36UTO7408122F1204159ZE184226B<<<<<10"  # the specimen of ICAO Doc 9303
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +36,22 @@ def is_date(text):
 
 
 def is_phone(text):
-    return text.isdigit() and all(c[0] > "1" and c[1:] != "11" for c in (text[:3], text[3:6]))
+    reserved = text[1] == "9" or text[:2] in ("37", "96")
+    return not reserved and all(c[0] > "1" and c[1:] != "11" for c in (text[:3], text[3:6]))
+
+
+def is_vin(text):
+    values = ["0123456789.ABCDEFGH..JKLMN.P.R..STUVWXYZ".index(c) % 10 for c in text]
+    total = np.dot(values, [8, 7, 6, 5, 4, 3, 2, 10, 0, 9, 8, 7, 6, 5, 4, 3, 2])
+    return text[8] == "0123456789X"[total % 11]
+
+
+def has_iban_form(text):
+    return iban.is_valid(text, check_country=False) and "02" <= text[2:4] <= "98"
+
+
+def allows(model, text):
+    return model.log_partition(evidence_for(model, [{c: 0.0} for c in text])[0]).isfinite().item()
 
 
 def is_iban(text):
@@ -53,10 +74,13 @@ def certain(text):
     [
         ("card-number", "4222222222222", 5, luhn.is_valid),
         ("card-number", "6759649826438453011", 6, luhn.is_valid),
-        ("iban", "NO9386011117947", 7, is_iban),
-        ("iban", "XX02ABCDEFGHIJ0123456789KLMNOPQRST", 7, is_iban),
+        ("iban", "NO9386011117947", 7, has_iban_form),
+        ("iban", "LC55HEMM000100010012001200023015", 7, has_iban_form),
+        ("isbn", "080442957X", 6, isbn.is_valid),
+        ("isbn", "9780306406157", 6, isbn.is_valid),
+        ("vin", "1M8GDM9AXKP042788", 7, is_vin),
         ("date", "2000-02-29", 8, is_date),
-        ("phone", "2115110199", 7, is_phone),
+        ("phone", "3715120199", 7, is_phone),
     ],
 )
 def test_best_readings_and_their_total_match_enumeration(models, name, text, doubtful, obeys):
@@ -72,7 +96,7 @@ def test_best_readings_and_their_total_match_enumeration(models, name, text, dou
     }
     evidence, _ = evidence_for(model, positions)
     best = ["".join(states[i] for i in row) for row in model.best(evidence, top=3).states[0]]
-    assert best == sorted(scores, key=scores.get, reverse=True)[:3]
+    assert best[: len(scores)] == sorted(scores, key=scores.get, reverse=True)[:3]
     total = np.logaddexp.reduce(list(scores.values()))
     assert model.log_partition(evidence).item() == pytest.approx(total, abs=1e-4)
 
@@ -81,9 +105,13 @@ def test_best_readings_and_their_total_match_enumeration(models, name, text, dou
     ("name", "length", "count"),
     [
         ("date", 10, datetime.date.max.toordinal()),
-        ("phone", 10, 792**2 * 10**4),
+        ("phone", 10, (792 - 80 - 20) * 792 * 10**4),
         ("card-number", 19, 10**18),
-        ("iban", 34, 26**2 * 100 * 36**30 / 97),
+        ("iban", 15, 10**11),
+        ("iban", 32, 26**4 * 36**24),
+        ("isbn", 10, 10**9),
+        ("isbn", 13, 2 * 10**9),
+        ("vin", 17, 33**16),
     ],
 )
 def test_with_every_candidate_everywhere_the_sum_counts_the_strings(models, name, length, count):
@@ -106,6 +134,10 @@ def test_every_month_end_agrees_with_datetime(models):
         ("card-number", "4111 1111-1111 1111", "4111111111111111"),
         ("iban", "gb82 West 1234 5698 7654 32", iban.validate("GB82WEST12345698765432")),
         ("phone", "(716) 555-0142", "7165550142"),
+        ("isbn", "0-8044-2957-x", "080442957X"),
+        ("isbn", "978-0-306-40615-7", "9780306406157"),
+        ("vin", "1m8gdm9axkp042788", "1M8GDM9AXKP042788"),
+        ("mrz", PASSPORT.lower(), PASSPORT),
         ("date", "2024-02-29", "2024-02-29"),
         ("date", "2024/02/29", "2024-02-29"),
     ],
@@ -181,10 +213,53 @@ def test_a_rule_reads_only_its_neighbours():
     assert all(reading.text[1] == reading.text[3] for reading in readings)
 
 
-def test_the_arcs_of_an_iban_grow_in_step_with_its_length(models):
-    network, like = models["iban"]._network, torch.zeros(1)
-    short, middle, long = (len(network.layout(n, like).trellis.arcs.source) for n in (16, 25, 34))
-    assert long - middle == middle - short == 9 * 97 * 36
+def test_every_country_has_the_layout_that_stdnum_knows(models):
+    form, rng = rule(models["iban"].graph.nodes["form"]), random.Random(0)
+    kinds = {"n": "7", "a": "K", "c": "7K"}
+    for country in map("".join, itertools.product(string.ascii_uppercase, repeat=2)):
+        layout = numdb.get("iban").info(country)[0][1].get("bban", "")
+        places = [kinds[k] for n, k in re.findall(r"(\d+)!(.)", layout) for _ in range(int(n))]
+        text = country + "42" + "".join(map(rng.choice, places))
+        assert form.allows(text) == bool(layout)
+        assert not form.allows(text[:-1]) and not form.allows(text + "7")
+        for at, offered in enumerate(places, 4):
+            for c in "7K":
+                assert form.allows(text[:at] + c + text[at + 1 :]) == (c in offered)
+
+
+def test_an_ibans_layout_does_not_undo_reading_its_header_last(models):
+    graph, scope = models["iban"].graph, tuple(range(28))
+    alphabets = [graph.nodes["character"]["states"]] * 28
+    both = [Rule(graph.nodes[name], scope, alphabets) for name in ("form", "check")]
+    ((_, form), (_, check)), start = arranged(both, "", [])
+    assert start == 4 and check.arcs < 97 * 36 * 28 and form.arcs < 10 * 36 * 28
+
+
+def test_each_check_digit_of_a_passport_guards_its_own_field(models):
+    assert allows(models["mrz"], PASSPORT)
+    unused = PASSPORT[:28] + "<" * 14
+    assert allows(models["mrz"], unused + "<8") and allows(models["mrz"], unused + "08")
+    for at in (9, 19, 27, 42):
+        wrong = PASSPORT[:at] + str((int(PASSPORT[at]) + 1) % 10) + PASSPORT[at + 1 : 43]
+        assert not any(allows(models["mrz"], wrong + last) for last in string.digits)
+    assert not any(allows(models["mrz"], PASSPORT[:43] + last) for last in "123456789<")
+
+
+@pytest.mark.parametrize("suffix", [".json", ".graphml", ".safetensors"])
+def test_files_hold_a_checksum_on_a_scope(tmp_path, suffix):
+    graph, path = pp.chain(4, "012X", order=0), tmp_path / f"rule{suffix}"
+    check = {"weights": np.array([2, 1, -1]), "modulus": 5, "values": {"X": 4}}
+    graph.add_node("check", checksum=check, scope=(0, 2, 3))
+    if suffix == ".safetensors":
+        pp.compile(graph).save(path)
+    else:
+        write_graph(graph, path)
+    (readings,) = open_model(str(path)).decode([certain("0000")], top=256)
+    assert {reading.text for reading in readings} == {
+        "".join("012X"[min(value, 3)] for value in (a, b, c, d))
+        for a, b, c, d in itertools.product((0, 1, 2, 4), repeat=4)
+        if (2 * a + c - d) % 5 == 0
+    }
 
 
 @pytest.mark.parametrize("tie", [None, "inside", "table", "rule"])
