@@ -83,8 +83,8 @@ def rules():
     for name, length, items in (
         ("card-number", 13, 4096),
         ("card-number", 19, 4096),
-        ("iban", 17, 128),
-        ("iban", 34, 128),
+        ("iban", 18, 128),
+        ("iban", 32, 128),
     ):
         model = pp.load(name)
         states = model.vocabularies[model.structure.observed[0]].states
