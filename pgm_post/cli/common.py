@@ -84,18 +84,15 @@ def _model_path(text: str) -> str:
     return text
 
 
-def add_file_arguments(
-    parser: argparse.ArgumentParser, lattices: bool = True, training: bool = False
-) -> None:
-    """Flags that settle an ambiguous file. With both kinds of file, `--from` is for lattices."""
+def add_file_arguments(parser: argparse.ArgumentParser, lattices: bool = True) -> None:
+    """Flags that settle an ambiguous file. Beside lattices, `--from` is not for training data."""
     group = parser.add_argument_group("where a file is ambiguous")
     group.add_argument("--from", dest="format", metavar="FORMAT", help="the format of the input")
     group.add_argument("--encoding", help="such as windows-1252 or gb18030")
     group.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark in CSV"
     )
-    if training:
-        group.add_argument("--column", help="the CSV column that holds the examples")
+    group.add_argument("--column", help="the CSV column that holds the examples, or the text")
     if lattices:
         group.add_argument(
             "--kind", choices=KINDS, help="of the scores, for records that name none"
@@ -110,7 +107,9 @@ def reader_of(args: argparse.Namespace) -> "Reader":
 
     if args.format not in (None, *(known := (*LATTICE_FORMATS, *PAGE_FORMATS))):
         raise Error(f"--from: unknown format {args.format!r}; choose from {', '.join(known)}")
-    return Reader(args.format, args.encoding, args.kind, args.decimal, args.alphabet, args.blank)
+    return Reader(
+        args.format, args.encoding, args.kind, args.decimal, args.alphabet, args.blank, args.column
+    )
 
 
 def records_of(

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--html", metavar="PATH", help="also write a page with charts and pictures")
     add_report_arguments(parser)
-    common.add_file_arguments(parser, training=True)
+    common.add_file_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

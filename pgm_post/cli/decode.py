@@ -18,7 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--to",
         metavar="FORMAT",
-        choices=["jsonl", "csv", "text", "hocr", "alto", "page"],
         help="jsonl, csv or text; a page keeps its own format by default",
     )
     add("--top", metavar="K", type=common.count, default=1, help="readings to list for each record")
@@ -52,14 +51,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pgm_post.arguments import checked_top
-    from pgm_post.formats.detect import LATTICE_FORMATS
+    from pgm_post.formats.detect import LATTICE_FORMATS, named
     from pgm_post.formats.text.output import atomic, protect_inputs
     from pgm_post.jobs.outputs import format_named_by, plan_routes
     from pgm_post.jobs.run import Tally, decode_files
     from pgm_post.jobs.tasks import Settings
     from pgm_post.pages.corrected import CHANGES_HEADER
 
-    args.to = args.to or format_named_by(args.output)
+    args.to = named(args.to).name if args.to else format_named_by(args.output)
     settings = Settings(
         common.reader_of(args),
         args.to,

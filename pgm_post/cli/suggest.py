@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: 3, or no limit with --graph",
     )
     parser.add_argument("-o", "--output", metavar="PATH", help="a .py, .json or .graphml file")
-    common.add_file_arguments(parser, lattices=False, training=True)
+    common.add_file_arguments(parser, lattices=False)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="text, CSV, CoNLL-U, word/tag, frequency or ARPA files",
     )
     common.add_model_output(parser)
-    common.add_file_arguments(parser, lattices=False, training=True)
+    common.add_file_arguments(parser, lattices=False)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,58 +1,58 @@
-"""Telling the format of a recogniser's output from its content."""
+"""All the formats of recognisers' output, and telling them from a file's content."""
 
-import re
+import pkgutil
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from importlib import import_module
 
-from pgm_post.errors import Error
-from pgm_post.formats.lattices.matrix import is_matrix, is_npy
-from pgm_post.formats.text.files import File, head, name_of, suffix_of
-from pgm_post.formats.text.spreadsheet import open_table
+from pgm_post.errors import Error, did_you_mean
+from pgm_post.formats import lattices, pages
+from pgm_post.formats.file_format import Format, Sample
+from pgm_post.formats.refusals import refuse_binary, refuse_structured
+from pgm_post.formats.text.files import File, Hints, suffix_of
 
-LATTICE_FORMATS = ("jsonl", "csv")
-PAGE_FORMATS = ("hocr", "alto", "page", "ctc", "text")
-
-_PROLOGUE = re.compile(
-    r"\s*(?:(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>[]|\[.*?\])*+>)\s*)*+", re.S | re.I
-)
-_ROOTS = {"alto": "alto", "pcgts": "page", "html": "hocr"}
-_HOCR_CLASS = re.compile(r"""class\s*=\s*["']?[\w ]*\bocrx?_""")
-_JSON_RECORD = re.compile(r'^[ \t]*+(?:\[\s*+)?\{\s*+"', re.MULTILINE)
+_DISPATCHERS = ("page_file", "lattice_file")  # They import this module.
 
 
-def detect(file: File, encoding: str | None = None) -> str:
-    """One of `LATTICE_FORMATS` or `PAGE_FORMATS`. Standard input can still be read afterwards."""
-    start, suffix = head(file, encoding), suffix_of(file)
-    if is_npy(file):
-        return "ctc"
-    if suffix in (".jsonl", ".ndjson", ".json") and not start.lstrip().startswith("<"):
-        return "jsonl"
-    if _JSON_RECORD.match(start.lstrip()) or (
-        _JSON_RECORD.search(start) and '"positions"' in start
-    ):
-        return "jsonl"
-    if "\0" in start or start.startswith("%PDF"):
-        raise Error(f"{name_of(file)}: holds binary data; pass a recogniser's output, not an image")
-    if markup := _markup(start, suffix, name_of(file)):
-        return markup
-    header = open_table(file, encoding, ("position", "label")).header
-    if {"position", "label"} <= set(header):
-        return "csv"
-    if {"page_num", "conf", "text"} <= set(header):
-        raise Error(f"{name_of(file)}: Tesseract's TSV is not read; ask Tesseract for hocr")
-    if is_matrix(start, suffix):
-        return "ctc"
-    if suffix == ".csv":
-        return "csv"
-    return "jsonl" if start.strip() in ("", "[]") and suffix != ".txt" else "text"
+def _declared() -> Iterator[Format]:
+    for family in (pages, lattices):
+        for _, name, _ in pkgutil.iter_modules(family.__path__):
+            if name not in _DISPATCHERS:
+                module = import_module(f"{family.__name__}.{name}")
+                yield from [module.FORMAT] if hasattr(module, "FORMAT") else []
 
 
-def _markup(start: str, suffix: str, name: str) -> str | None:
-    prologue = _PROLOGUE.match(start)[0]  # type: ignore[index]
-    root = re.match(r"<(?:[\w.-]+:)?([\w.-]+)[\s/>]", start[len(prologue) :])
-    if root and root[1].lower() in _ROOTS:
-        return _ROOTS[root[1].lower()]
-    if root and _HOCR_CLASS.search(start):
-        return "hocr"
-    if prologue.strip() or suffix in (".xml", ".hocr", ".html", ".alto"):
-        found = f"its root element is <{root[1]}>" if root else "it is empty, cut short or not XML"
-        raise Error(f"{name}: not hOCR, ALTO or PAGE: {found}")
-    return None
+FORMATS = {each.name: each for each in sorted(_declared(), key=lambda each: each.rank)}
+LATTICE_FORMATS = tuple(name for name, each in FORMATS.items() if each.lattices)
+PAGE_FORMATS = tuple(name for name in FORMATS if name not in LATTICE_FORMATS)
+
+
+def detect(file: File, encoding: str | None = None, column: str | None = None) -> str:
+    """One of `FORMATS`. Standard input can still be read afterwards."""
+    sample = Sample(file, Hints(encoding, column=column))
+    refuse_binary(sample)
+    found = next(name for name, each in FORMATS.items() if each.recognises(sample))
+    refuse_structured(sample, found)
+    return found
+
+
+def named(name: str) -> Format:
+    if name not in FORMATS:
+        raise Error(f"unknown format {name!r}; {did_you_mean(name, FORMATS)}")
+    return FORMATS[name]
+
+
+def suffixes(names: Collection[str] = FORMATS) -> list[str]:
+    return sorted({suffix for name in names for suffix in FORMATS[name].suffixes})
+
+
+def is_input(file: File, names: Collection[str] = FORMATS) -> bool:
+    """Whether a file in a folder is to be read as one of these formats."""
+    if suffix_of(file) != ".json":
+        return suffix_of(file) in suffixes(names)
+    with suppress(Error):  # Other JSON, such as a manifest, often lies beside pages.
+        sample = Sample(file, Hints())
+        found = next(each for each in FORMATS.values() if each.recognises(sample))
+        keyed = found.name != "jsonl" or sample.keys & {"positions", "arcs", "fields"}
+        return found.name in names and bool(keyed)
+    return "jsonl" in names  # Its reader will say what is wrong.

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pgm_post.errors import Error
-from pgm_post.formats.detect import PAGE_FORMATS, detect
+from pgm_post.formats.detect import LATTICE_FORMATS, PAGE_FORMATS, detect, is_input
 from pgm_post.formats.graphs.uai import read_evidence
 from pgm_post.formats.lattices.lattice_file import read_records
 from pgm_post.formats.pages.page import Page
-from pgm_post.formats.pages.page_file import read_page
-from pgm_post.formats.text.files import File, head, is_pipe, name_of, suffix_of
+from pgm_post.formats.pages.page_file import read_page, read_pages
+from pgm_post.formats.text.files import File, Hints, is_pipe, name_of, suffix_of
 from pgm_post.lattice import BadRecord, Lattice
 from pgm_post.pages.truth import page_files, read_truth
 
@@ -32,16 +32,19 @@ class Reader:
     decimal: str | None = None
     alphabet: Any = None
     blank: str | int | None = None
+    column: str | None = None
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.encoding, self.kind, self.decimal, self.alphabet, self.blank, self.column)
 
     def format_of(self, file: File) -> str:
         return self.format or (
-            "evid" if suffix_of(file) == ".evid" else detect(file, self.encoding)
+            "evid" if suffix_of(file) == ".evid" else detect(file, self.encoding, self.column)
         )
 
     def page(self, file: File, format: str) -> Page:
-        return read_page(
-            file, format=format, encoding=self.encoding, alphabet=self.alphabet, blank=self.blank
-        )
+        return read_page(file, format=format, **vars(self.hints))
 
     def records(self, file: Any, model: "Model | None" = None) -> Iterator[Lattice | BadRecord]:
         """A page's lattices carry the truth that lies beside it, and suit `model`."""
@@ -50,7 +53,10 @@ class Reader:
             from pgm_post.pages.page_lattices import page_lattices
 
             truth = None if is_pipe(file) else read_truth(file, self.encoding)
-            return page_lattices(self.page(file, format), truth, model)
+            if truth is not None:
+                return page_lattices(self.page(file, format), truth, model)
+            pages = read_pages(file, format=format, **vars(self.hints))
+            return (lattice for page in pages for lattice in page_lattices(page, None, model))
         if format != "evid":
             return read_records(
                 file, kind=self.kind, encoding=self.encoding, decimal=self.decimal, format=format
@@ -78,16 +84,12 @@ def input_files(paths: Iterable[str | PathLike[str]]) -> list[str]:
             found += page_files([path])
         if not found:
             raise Error(f"{name_of(path)}: holds no lattice file and no page")
-        files += sorted(map(str, found))
+        files += sorted(set(map(str, found)))
     return files
 
 
 def _holds_lattices(file: Path) -> bool:
-    """Other JSON, such as a manifest, often lies beside pages."""
-    if suffix_of(file) == ".json":
-        with suppress(Error):
-            return '"positions"' in head(file)
-    return suffix_of(file) in (".jsonl", ".ndjson", ".json")
+    return ".gt." not in file.name and is_input(file, LATTICE_FORMATS)
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,7 @@ def read(
     decimal: str | None = None,
     alphabet: str | PathLike[str] | None = None,
     blank: str | int | None = None,
+    column: str | None = None,
 ) -> Iterable[Lattice]:
     """The lattices of a file or folder, streamed anew each time they are iterated.
 
@@ -122,4 +125,4 @@ def read(
     """
     if path != "-" and not Path(path).exists():
         raise Error(f"{name_of(path)}: no such file")
-    return _Lattices(path, Reader(format, encoding, kind, decimal, alphabet, blank), strict)
+    return _Lattices(path, Reader(format, encoding, kind, decimal, alphabet, blank, column), strict)

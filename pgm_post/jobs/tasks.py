@@ -12,8 +12,10 @@ from pgm_post.formats.detect import PAGE_FORMATS
 from pgm_post.formats.lattices.ctc_file import read_alphabet
 from pgm_post.formats.lattices.jsonl import parse_records, raw_records
 from pgm_post.formats.lattices.results import RESULT_FORMATS, encode
+from pgm_post.formats.pages.page_file import page_parts, parse_part
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.files import Member, byte_blocks, name_of
+from pgm_post.formats.text.parts import Part
 from pgm_post.jobs.inputs import Reader
 from pgm_post.lattice import BadRecord, Lattice
 from pgm_post.model import Model
@@ -47,11 +49,11 @@ class Settings:
 
 @dataclass(frozen=True)
 class Task:
-    """A whole `page`, or a part of a lattice file: numbered `lines` of JSON, or `records`."""
+    """A `page` (a part of a book, or a matrix), or lattices: `lines` of JSON, or `records`."""
 
     name: str
     format: str
-    page: bytes | None = None
+    page: Part | bytes | None = None
     alphabet: str | None = None
     lines: Sequence[tuple[int, str]] = ()
     records: Sequence[Lattice | BadRecord] = ()
@@ -76,11 +78,10 @@ def split(model: Model, settings: Settings, file: str, format: str) -> Iterator[
     if format in PAGE_FORMATS:
         if settings.filters or settings.tokens:
             raise Error(f"{task.name}: --tokens and the --keep flags are for lattices, not pages")
-        alphabet = (
-            json.dumps(read_alphabet(file, reader.alphabet, reader.encoding))
-            if format == "ctc"
-            else None
-        )
+        if format != "ctc":
+            yield from (replace(task, page=part) for part in page_parts(file, format, reader.hints))
+            return
+        alphabet = json.dumps(read_alphabet(file, reader.alphabet, reader.encoding))
         yield replace(
             task, page=b"".join(byte_blocks(file, limit=limits.DOCUMENT)), alphabet=alphabet
         )
@@ -151,7 +152,11 @@ def _correct_page(model: Model, settings: Settings, task: Task) -> Outcome:
     from pgm_post.pages.corrected import change_rows
     from pgm_post.pages.correction import correct
 
-    reader = replace(settings.reader, alphabet=task.alphabet)
-    page = reader.page(Member(task.name, task.page or b""), task.format)
+    if isinstance(task.page, Part):
+        page = parse_part(task.page, task.format)
+    else:
+        reader = replace(settings.reader, alphabet=task.alphabet)
+        page = reader.page(Member(task.name, task.page or b""), task.format)
     done = correct(model, page, settings.top, settings.reject_below)
-    return Outcome(done.to_bytes(settings.to), change_rows(page.name, done.changes), records=1)
+    changes = [replace(change, line=page.first_line + change.line) for change in done.changes]
+    return Outcome(done.to_bytes(settings.to), change_rows(page.name, changes), records=1)

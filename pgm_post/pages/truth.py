@@ -8,12 +8,12 @@ from pathlib import Path
 from rapidfuzz.distance import Levenshtein
 
 from pgm_post.errors import Error
+from pgm_post.formats.detect import PAGE_FORMATS, is_input, suffixes
 from pgm_post.formats.lattices.ctc_file import ALPHABET_FILES
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.page_file import read_page
-from pgm_post.formats.text.files import name_of, read_text, suffix_of
+from pgm_post.formats.text.files import name_of, read_text
 
-_SUFFIXES = (".hocr", ".html", ".htm", ".xhtml", ".xml", ".alto", ".txt", ".csv", ".npy")
 _TRUTHS = (".gt.txt", ".gt.xml", ".gt.page.xml")
 
 
@@ -25,7 +25,8 @@ def page_files(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Path]:
         elif files := sorted(filter(_is_page, path.iterdir())):
             yield from files
         else:
-            raise Error(f"{name_of(path)}: holds no page (a file ending in {', '.join(_SUFFIXES)})")
+            endings = ", ".join(suffixes(PAGE_FORMATS))
+            raise Error(f"{name_of(path)}: holds no page (a file ending in {endings})")
 
 
 def read_truth(path: str | os.PathLike[str], encoding: str | None = None) -> str | None:
@@ -54,4 +55,4 @@ def truth_of_lines(page: Page, truth: str) -> list[str]:
 
 def _is_page(path: Path) -> bool:
     aside = path.name.startswith(".") or ".gt." in path.name or path.name in ALPHABET_FILES
-    return path.is_file() and not aside and suffix_of(path) in _SUFFIXES
+    return path.is_file() and not aside and is_input(path, PAGE_FORMATS)

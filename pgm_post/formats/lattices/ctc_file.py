@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from pgm_post.errors import Error
+from pgm_post.formats.file_format import Format, Sample
 from pgm_post.formats.lattices.frames import MOST_LABELS, WEAKEST_LABEL, collapse
 from pgm_post.formats.lattices.jsonl import parse_json
-from pgm_post.formats.lattices.matrix import read_matrix
+from pgm_post.formats.lattices.matrix import is_matrix, is_npy, read_matrix
 from pgm_post.formats.pages.page import Line, Page
 from pgm_post.formats.pages.splicing import split_groups
 from pgm_post.formats.text import limits
@@ -122,3 +123,10 @@ def _blank_column(
     if visits[0] == visits[last] or max(visits[0], visits[last]) < visits.max() / 2:
         raise Error(f"{name}: cannot tell which column is the blank; pass --blank first or last")
     return 0 if visits[0] > visits[last] else last
+
+
+def _recognises(sample: Sample) -> bool:
+    return is_npy(sample.file) or is_matrix(sample.text, sample.suffix)
+
+
+FORMAT = Format("ctc", (".csv", ".npy"), _recognises, rank=4)

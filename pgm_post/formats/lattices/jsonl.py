@@ -8,14 +8,16 @@ from typing import Any
 import orjson
 
 from pgm_post.errors import Error
+from pgm_post.formats.file_format import Format, Sample
 from pgm_post.formats.lattices.records import to_lattice
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.encodings import UNDECODABLE, Decoder
-from pgm_post.formats.text.files import File, head, lines, name_of, place, text_blocks
+from pgm_post.formats.text.files import File, Hints, head, lines, name_of, place, text_blocks
 from pgm_post.lattice import BadRecord, Lattice
 
 # An array of records, or records indented over several lines.
 _NOT_BY_LINE = re.compile(r'\s*(\[\s*(\{|\]\s*\Z)|\{[^\n}]*\n[ \t]*["\[](?!\s*\Z))')
+_RECORD = re.compile(r'^[ \t]*+(?:\[\s*+)?\{\s*+"', re.MULTILINE)
 _BETWEEN = re.compile(r"[\s,\x1a]*")
 _ID = re.compile(r'\s*\{\s*"id"\s*:\s*("[^"\\]*"|\d{1,18})\s*,')
 
@@ -110,3 +112,19 @@ def _doubled(text: str, blocks: Iterator[str]) -> tuple[str, bool]:
         if added > len(text) or added + len(text) > limits.LINE:
             return "".join(parts), False
     return "".join(parts), True
+
+
+def _recognises(sample: Sample) -> object:
+    start = sample.text.strip()
+    if sample.suffix in FORMAT.suffixes:
+        return not start.startswith("<")
+    if start in ("", "[]"):
+        return sample.suffix not in (".txt", ".csv", ".md", ".xml", ".hocr", ".html", ".alto")
+    return _RECORD.match(start) or (_RECORD.search(start) and '"positions"' in start)
+
+
+def _read(file: File, hints: Hints) -> Iterator[Lattice | BadRecord]:
+    return parse_records(raw_records(file, hints.encoding), name_of(file), hints.kind)
+
+
+FORMAT = Format("jsonl", (".jsonl", ".ndjson", ".json"), _recognises, lattices=_read, rank=2)

@@ -1,27 +1,30 @@
 """Lattices as CSV: one row per candidate, with the columns `id,position,label,score`."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pgm_post.errors import Error
+from pgm_post.formats.file_format import Format, Sample
 from pgm_post.formats.lattices.records import to_lattice
 from pgm_post.formats.text import limits
-from pgm_post.formats.text.files import File, head, is_pipe, name_of, place
+from pgm_post.formats.text.files import File, Hints, head, is_pipe, name_of, place
 from pgm_post.formats.text.numbers import decimal_mark, number
 from pgm_post.formats.text.spreadsheet import Row, Table, open_table
 from pgm_post.lattice import BadRecord, Lattice
 
 COLUMNS = ("id", "position", "label", "score")
 
+_FLOAT = re.compile(r"^([0-9]+)[.,]0{1,2}$")
 
-def read_lattice_csv(
-    file: File, kind: str | None = None, encoding: str | None = None, decimal: str | None = None
-) -> Iterator[Lattice | BadRecord]:
+
+def read_lattice_csv(file: File, hints: Hints) -> Iterator[Lattice | BadRecord]:
     """Records in the order of their first rows. The rows may be in any order.
 
     The first pass counts each record's rows, so the second holds a record only until it is whole.
     """
+    kind, encoding, decimal = hints.kind, hints.encoding, hints.decimal
     table, name = open_table(file, encoding, COLUMNS), name_of(file)
     if not head(file, encoding).strip():
         return
@@ -61,7 +64,7 @@ def _lattice(
     name = name_of(table.file)
     positions: dict[float, list[Any]] = {}
     others: dict[str, Any] = {}
-    for line, cells in rows:
+    for line, cells in _without_floats(rows, table.header):
         row = dict(zip(table.header, cells, strict=False))
         try:
             if "".join(cells[len(table.header) :]).strip():
@@ -83,8 +86,25 @@ def _lattice(
     return to_lattice(record, where, kind)
 
 
+def _without_floats(rows: list[Row], header: list[str]) -> list[Row]:
+    """Pandas writes whole numbers as 6.0. Among labels that are words, 2.0 is a word."""
+    labels = " ".join(cells[header.index("label")] for _, cells in rows)
+    if not re.fullmatch(r"(?: |[0-9]++(?:[.,]0++)?+(?![^ ]))*+", labels):
+        return rows
+    return [(line, [_FLOAT.sub(r"\1", cell) for cell in cells]) for line, cells in rows]
+
+
 def _position(cell: str) -> float:
     value = number(cell.replace(",", ".")) if cell[:1].isdigit() else -1.0
     if value < 0 or not value.is_integer():
         raise Error(f"the position {cell[:40]!r} is not a whole number from 0 or 1")
     return value
+
+
+def _recognises(sample: Sample) -> bool:
+    header = open_table(sample.file, sample.hints.encoding, ("position", "label")).header
+    is_empty = sample.suffix == ".csv" and not sample.text.strip()
+    return is_empty or {"position", "label"} <= set(header)
+
+
+FORMAT = Format("csv", (".csv",), _recognises, lattices=read_lattice_csv, rank=3)

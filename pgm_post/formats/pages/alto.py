@@ -7,19 +7,21 @@ from functools import partial
 from rapidfuzz.distance import Levenshtein
 
 from pgm_post.errors import Error
+from pgm_post.formats.file_format import Format
 from pgm_post.formats.pages.choices import Group, score
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.splicing import Key, Sheet, Span, respell
 from pgm_post.formats.text.markup import Edit, Element, escaped, parse_xml
+from pgm_post.formats.text.parts import Part, tag_starts
 
 _HYPHENS = ("-", "\xad", "¬", "‐", "⸗")
 
 
-def parse_alto(source: str, encoding: str, name: str) -> Page:
-    root = parse_xml(source, name)
+def parse_alto(part: Part) -> Page:
+    root = parse_xml(part)
     if root.tag.lower() != "alto":
-        raise Error(f"{name}: not ALTO: its root element is <{root.tag}>")
-    sheet = Sheet(source, encoding, name)
+        raise Error(f"{part.name}: not ALTO: its root element is <{root.tag}>")
+    sheet = Sheet(part)
     first_part: tuple[Element, Span, list[Key]] | None = None
     last_block = None
     for line, block in _lines(root).items():
@@ -128,3 +130,12 @@ def _rejoin(parts: tuple[Element, Element], old: str, new: str, _: float) -> Ite
         joined = re.sub(joint, "", new, count=1)
         text = respell([before, found, after], joined)[1] if found else joined
         yield from part.with_attribute("SUBS_CONTENT", text)
+
+
+FORMAT = Format(
+    "alto",
+    (".xml", ".alto"),
+    lambda sample: sample.root.lower() == "alto",
+    page=parse_alto,
+    starts=tag_starts(r"(?:[\w.-]+:)?Page[\s>]"),
+)

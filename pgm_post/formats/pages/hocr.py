@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from pgm_post.errors import Error
+from pgm_post.formats.file_format import Format, Sample
 from pgm_post.formats.lattices.frames import collapse
 from pgm_post.formats.pages.choices import Group, score
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.splicing import Sheet, Span, spread
 from pgm_post.formats.text.markup import Edit, Element, escaped, parse_html, unescaped
+from pgm_post.formats.text.parts import Part, tag_starts
 
 _WORDS = {"ocrx_word", "ocr_word"}
 _IN_WORDS = {"ocrx_cinfo", "ocr_cinfo", "ocr_glyph", "ocr_glyphs", "ocr_symbol"}
@@ -20,16 +22,16 @@ _UNPRINTED = ("!", "del", "head", "script", "style")
 _GROUP = re.compile(r"""\bid\s*=\s*["']?(lstm_choices|timestep)""", re.IGNORECASE)
 _CONFIDENCE = re.compile(r"\b(x_wconf|x_confs?)((?:\s+[-+]?[\d.]+(?:[eE][-+]?\d+)?)+)")
 _COSTS = re.compile(r"\b(?:nlp|x_cost)((?:\s+\d+\.?\d*)+)")
+_CLASS = re.compile(r"""class\s*=\s*["']?[\w ]*\bocrx?_""", re.IGNORECASE)
+_PAGES = tag_starts(r"""\w[^<>]*?\bclass\s*=\s*["']?[\w ]*\bocr_page\b""")
 _SPACE_AS_WORD = re.compile(r"ocrx_word[^<>]*> </")
 
 
-def parse_hocr(source: str, encoding: str, name: str) -> Page:
-    document = parse_html(source, name)
-    if not re.search(r"""(?i)class\s*=\s*["']?[\w ]*\bocrx?_""", source):
-        raise Error(f"{name}: not hOCR: no element has a class such as ocr_page or ocr_line")
-    sheet = Sheet(
-        source, encoding, name, "confidence" if "lstm_choices" in source else "probability"
-    )
+def parse_hocr(part: Part) -> Page:
+    document = parse_html(part)
+    if not _CLASS.search(part.text):
+        raise Error(f"{part.name}: not hOCR: no element has a class such as ocr_page or ocr_line")
+    sheet = Sheet(part, "confidence" if "lstm_choices" in part.text else "probability")
     _Reader(sheet).visit(document, printed=False)
     return sheet.page("hocr")
 
@@ -191,3 +193,27 @@ def _rescored(probability: float, length: int, match: re.Match[str]) -> str:
 
 def _splice(gap: tuple[int, int], text: str, _: float) -> list[Edit]:
     return [(*gap, escaped(text))]
+
+
+def _recognises(sample: Sample) -> object:
+    return sample.root.lower() == "html" or (sample.root and _CLASS.search(sample.text))
+
+
+def _starts(text: str) -> Sequence[int]:
+    """Text before the first page would be read again with each part, so such a file is not cut."""
+    pages = _PAGES(text)
+    return (
+        []
+        if pages and re.search(r"<[^<>]*\bclass[^<>]*ocrx?_(line|word)", text[: pages[0]])
+        else pages
+    )
+
+
+FORMAT = Format(
+    "hocr",
+    (".hocr", ".html", ".htm", ".xhtml"),
+    _recognises,
+    page=parse_hocr,
+    starts=_starts,
+    rank=1,
+)

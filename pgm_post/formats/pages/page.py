@@ -55,7 +55,7 @@ class Page:
     """All the lines of one file, in reading order.
 
     `kind` says what the scores of choices and alternatives are: "confidence" (0 to 100, and not
-    summing to anything) or "probability".
+    summing to anything) or "probability". A part of a long file has `first_line` lines before it.
     """
 
     lines: list[Line]
@@ -63,6 +63,7 @@ class Page:
     kind: str = "probability"
     name: str = ""
     writer: Callable[[Corrections], bytes] | None = field(default=None, repr=False, compare=False)
+    first_line: int = 0
 
     @property
     def words(self) -> Iterator[Word]:

@@ -1,34 +1,88 @@
-"""Reading a page, whichever format it is in."""
+"""Reading a page, or a book part by part, whichever format it is in."""
 
-import os
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 from pgm_post.errors import Error
-from pgm_post.formats.detect import PAGE_FORMATS, detect
+from pgm_post.formats.detect import detect, named
 from pgm_post.formats.lattices.ctc_file import read_ctc
-from pgm_post.formats.pages.alto import parse_alto
-from pgm_post.formats.pages.hocr import parse_hocr
-from pgm_post.formats.pages.page import Page
-from pgm_post.formats.pages.page_xml import parse_page_xml
-from pgm_post.formats.pages.plain_text import parse_text
-from pgm_post.formats.text.files import File, name_of, read_text, read_verbatim
-
-_PARSERS = {"hocr": parse_hocr, "alto": parse_alto, "page": parse_page_xml}
+from pgm_post.formats.pages.page import Corrections, Line, Page
+from pgm_post.formats.text import limits
+from pgm_post.formats.text.files import File, Hints, name_of
+from pgm_post.formats.text.parts import Part, read_parts
 
 
-def read_page(
-    path: File,
-    *,
-    format: str | None = None,
-    encoding: str | None = None,
-    alphabet: str | os.PathLike[str] | None = None,
-    blank: str | int | None = None,
-) -> Page:
-    """`format` is one of `PAGE_FORMATS`, and overrides detection. See `read_ctc` for the rest."""
-    format = format or detect(path, encoding)
-    if format not in PAGE_FORMATS:
-        raise Error(f"{name_of(path)}: is {format}, not a page in {', '.join(PAGE_FORMATS)}")
+def read_pages(path: File, *, format: str | None = None, **hints: Any) -> Iterator[Page]:
+    """A file in flat memory: its parts, whose rewritten bytes add up to the rewritten file.
+
+    `format` overrides detection, and `hints` are those of `Hints`.
+    """
+    given = Hints(**hints)
+    format = format or detect(path, given.encoding, given.column)
+    if format == "ctc":  # It may be binary, and has its alphabet in another file.
+        yield read_ctc(path, given.alphabet, given.blank, given.encoding)
+        return
+    printed = 0
+    for part in _parts(path, format, given):
+        page = parse_part(replace(part, printed=printed), format)
+        printed += len(page.lines)
+        yield page
+
+
+def read_page(path: File, *, format: str | None = None, **hints: Any) -> Page:
+    """A whole file as one page. The markup of a long one is not kept, but read again to write."""
+    given = Hints(**hints)
+    format = format or detect(path, given.encoding, given.column)
     if format == "ctc":
-        return read_ctc(path, alphabet, blank, encoding)
-    if format == "text":
-        return parse_text(read_text(path, encoding), name_of(path))
-    return _PARSERS[format](*read_verbatim(path, encoding), name_of(path))
+        return next(read_pages(path, format=format, **hints))
+    lines: list[Line] = []
+    parts: list[tuple[Part, range]] = []
+    words, kinds = 0, set()
+    for part in _parts(path, format, given):
+        page = parse_part(part, format)
+        if part.last and not parts:
+            return page
+        if (words := words + sum(1 for _ in page.words)) > limits.BOOK:
+            raise Error(f"{page.name}: has more words than the limit of {limits.BOOK:,}")
+        parts.append((part, range(len(lines), len(lines) + len(page.lines))))
+        blocks = lines[-1].block + 1 if lines else 0
+        streams = max((line.stream for line in lines), default=0)
+        for line in page.lines:
+            line.block, line.stream = line.block + blocks, line.stream and line.stream + streams
+        lines += page.lines
+        kinds |= {page.kind} if page.lines else set()
+
+    def write(corrections: Corrections) -> bytes:
+        return b"".join(
+            parse_part(part, format).rewrite(
+                {
+                    (row - rows.start, at): new
+                    for (row, at), new in corrections.items()
+                    if row in rows
+                }
+            )
+            for part, rows in parts
+        )
+
+    return Page(lines, format, min(kinds, default=page.kind), page.name, write)
+
+
+def page_parts(path: File, format: str, hints: Hints) -> Iterator[Part]:
+    """The parts, for `parse_part` to read elsewhere. Each but the last is parsed for its count."""
+    printed = 0
+    for part in _parts(path, format, hints):
+        yield replace(part, printed=printed)
+        printed += 0 if part.last else len(parse_part(part, format).lines)
+
+
+def parse_part(part: Part, format: str) -> Page:
+    parse = named(format).page
+    assert parse
+    return replace(parse(part), first_line=part.printed)
+
+
+def _parts(path: File, format: str, hints: Hints) -> Iterator[Part]:
+    if not named(format).page:
+        raise Error(f"{name_of(path)}: holds lattices ({format}), not a page")
+    return read_parts(path, hints, named(format).starts)

@@ -6,17 +6,19 @@ from functools import partial
 from itertools import accumulate
 
 from pgm_post.errors import Error
+from pgm_post.formats.file_format import Format
 from pgm_post.formats.pages.choices import Group, score
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.splicing import Key, Sheet, Span, spread
 from pgm_post.formats.text.markup import Edit, Element, parse_xml
+from pgm_post.formats.text.parts import Part
 
 
-def parse_page_xml(source: str, encoding: str, name: str) -> Page:
-    root = parse_xml(source, name)
+def parse_page_xml(part: Part) -> Page:
+    root = parse_xml(part)
     if root.tag != "PcGts":
-        raise Error(f"{name}: not PAGE XML: its root element is <{root.tag}>")
-    sheet = Sheet(source, encoding, name)
+        raise Error(f"{part.name}: not PAGE XML: its root element is <{root.tag}>")
+    sheet = Sheet(part)
     keys: dict[Element, list[Key]] = {}
     for region in _regions(root):
         sheet.end_block()
@@ -136,3 +138,8 @@ def _write(element: Element, text: str, probability: float, rescore: bool = True
             yield from each.with_text(unicodedata.normalize("NFKC", text))
         if rescore:
             yield from equivalent.with_attribute("conf", f"{probability:.4f}")
+
+
+FORMAT = Format(
+    "page", (".xml",), lambda sample: sample.root.lower() == "pcgts", page=parse_page_xml
+)

@@ -1,20 +1,24 @@
 """Plain text as a page: no scores, and no choices."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
+from pgm_post.formats.file_format import Format
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.splicing import Sheet, Span
-from pgm_post.formats.text.files import composed
+from pgm_post.formats.text.files import composed, plain
 from pgm_post.formats.text.markup import Edit
+from pgm_post.formats.text.parts import Part
 
 _LINE = re.compile(r"[^\n\f]+")
 
 
-def parse_text(text: str, name: str) -> Page:
+def parse_text(part: Part) -> Page:
     """It is written back with its layout, but in UTF-8 like every result: it declares no other."""
+    text = plain(part.text)
     source = composed(text if text.endswith("\n") or not text else text + "\n")
-    sheet, done = Sheet(source, "utf-8", name), 0
+    sheet, done = Sheet(replace(part, text=source, encoding="utf-8")), 0
     for line in _LINE.finditer(source):
         if line[0].strip():
             sheet.end_line()
@@ -27,3 +31,12 @@ def parse_text(text: str, name: str) -> Page:
 
 def _splice(line: re.Match[str], text: str, _: float) -> list[Edit]:
     return [(*line.span(), text)]
+
+
+def _starts(text: str) -> list[int]:
+    """Paragraphs, or else lines."""
+    ends = [*re.finditer(r"\n\r?\n", text)] or re.finditer(r"\n|\r(?=[^\n])", text)
+    return [0, *(found.end() for found in ends)]
+
+
+FORMAT = Format("text", (".txt",), lambda _: True, page=parse_text, starts=_starts, rank=9)

@@ -13,6 +13,7 @@ from pgm_post.formats.pages.page import Corrections, Line, Page, Word
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.files import composed
 from pgm_post.formats.text.markup import Edit
+from pgm_post.formats.text.parts import Part
 
 Key = tuple[int, int]  # a word's line, and its index there
 Writer = Callable[[str, float], Iterable[Edit]]  # given the new text and its probability
@@ -35,8 +36,9 @@ class Span:
 class Sheet:
     """A page under construction, which remembers how to change each word in the source."""
 
-    def __init__(self, source: str, encoding: str, name: str, kind: str = "probability") -> None:
-        self.source, self.encoding, self.name, self.kind = source, encoding, name, kind
+    def __init__(self, part: Part, kind: str = "probability") -> None:
+        self.source, self.encoding, self.name, self.kind = part.text, part.encoding, part.name, kind
+        self._repeated = part.repeated
         self._lines: list[Line] = []
         self._block, self._line_ended = 0, True
         self._spellings: dict[Key, str] = {}  # as in the file, before accents were composed
@@ -102,7 +104,7 @@ class Sheet:
                 pairs = [(self._spellings[key], changed.get(key)) for key in keys]
                 if (new := _replace_words(text, pairs)) != text:
                     edits += write(new, min(max(min(touched), 0.0), 1.0))
-        parts, done = [], 0
+        parts, done = [], self._repeated
         for start, end, replacement in sorted(edits, key=lambda edit: edit[:2]):
             parts += [self.source[done:start], replacement]
             done = end

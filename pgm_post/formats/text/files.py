@@ -35,6 +35,19 @@ class Member:
 
 File = str | os.PathLike[str] | Member  # "-" is standard input
 
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says to settle an ambiguous file. docs/formats.md explains each."""
+
+    encoding: str | None = None
+    kind: str | None = None
+    decimal: str | None = None
+    alphabet: Any = None
+    blank: str | int | None = None
+    column: str | None = None
+
+
 # Pipes that were looked into, each with the bytes that its next reader must be given first.
 _peeked: dict[Any, tuple[BinaryIO, bytearray]] = {}
 
@@ -136,7 +149,7 @@ def lines(
     number, size, pending = 1, 0, []
     for text in text_blocks(file, decoder, limit):
         if strict:
-            _require_text(text, decoder, number)
+            require_text(text, decoder, number)
         first, *others = text.split("\n")
         pending.append(first)
         size += len(first)
@@ -156,14 +169,17 @@ def read_verbatim(file: File, encoding: str | None = None) -> tuple[str, str]:
     decoder = Decoder(name_of(file), encoding)
     blocks = [*byte_blocks(file, limit=limits.DOCUMENT), b""]
     text = "".join(map(decoder.decode, blocks))
-    _require_text(text, decoder, 1)
+    require_text(text, decoder, 1)
     return text, decoder.for_writing
 
 
 def read_text(file: File, encoding: str | None = None) -> str:
     """The whole text, with every line end as "\\n" and no byte-order mark."""
-    text = read_verbatim(file, encoding)[0].lstrip("\ufeff").removesuffix("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return plain(read_verbatim(file, encoding)[0])
+
+
+def plain(text: str) -> str:
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _check_expansion(unzipped: int, zipped: int, name: str) -> None:
@@ -171,7 +187,7 @@ def _check_expansion(unzipped: int, zipped: int, name: str) -> None:
         raise Error(f"{name}: unzips to over the limit of {limits.EXPANSION} times its size")
 
 
-def _require_text(text: str, decoder: Decoder, first_line: int) -> None:
+def require_text(text: str, decoder: Decoder, first_line: int) -> None:
     for sign, cause in (("\0", "holds binary data, not text"), (UNDECODABLE, decoder.complaint())):
         if (index := text.find(sign)) >= 0:
             line = first_line + text.count("\n", 0, index)

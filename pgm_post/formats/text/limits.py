@@ -3,15 +3,17 @@
 MEGABYTE = 1 << 20
 
 LINE = 32 * MEGABYTE  # characters in one line, or in one record of a JSON array
-DOCUMENT = 256 * MEGABYTE  # a page, matrix or graph file, which is read whole
+PART = 2 * MEGABYTE  # no limit: a longer book is read in parts of about this many characters
+DOCUMENT = 256 * MEGABYTE  # what is read whole: one page of a book, a matrix, a graph file
 TRAINING = 1024 * MEGABYTE  # one file or archive of training data, which is held in memory
 EXAMPLES = 10_000_000  # in all the training data
 POSITIONS = 100_000  # in one lattice
 CANDIDATES = 100_000  # at one position
 VALUES = 4_000_000  # in one JSON record, which is two million candidates
 NESTING = 200  # of XML and HTML elements; the JSON parser stops at 1,024 by itself
-ELEMENTS = 3_000_000  # in one XML or HTML file
-WORDS = 1_000_000  # in one file of pages
+ELEMENTS = 3_000_000  # in one page of XML or HTML
+WORDS = 1_000_000  # in one page
+BOOK = 10_000_000  # words in a book that is read whole
 CELLS = 20_000_000  # in one CTC matrix
 STATES = 1_000_000  # of all the variables of a UAI network together
 

@@ -13,6 +13,7 @@ from xml.parsers import expat
 from pgm_post.errors import Error
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.files import place
+from pgm_post.formats.text.parts import Part
 
 Edit = tuple[int, int, str]  # start, end, and what takes the place of that stretch of the source
 
@@ -96,8 +97,9 @@ def unescaped(source: str) -> str:
     return "".join(part if i % 2 else html.unescape(part) for i, part in enumerate(parts))
 
 
-def parse_xml(source: str, name: str) -> Element:
+def parse_xml(part: Part) -> Element:
     """The root element of a well-formed document."""
+    source, name = part.text, part.name
 
     def refuse(*_: object) -> None:
         raise Error(f"{name}: XML that declares entities is not read")
@@ -107,23 +109,24 @@ def parse_xml(source: str, name: str) -> Element:
     checker = expat.ParserCreate("utf-8")
     checker.EntityDeclHandler = checker.SkippedEntityHandler = refuse
     try:
-        checker.Parse(body.removesuffix("\x1a").encode(), True)
+        checker.Parse(body.removesuffix("\x1a").encode(), part.last)
     except expat.ExpatError as error:
-        line = error.lineno + source.count("\n", 0, len(source) - len(body))
+        line = part.skipped + error.lineno + source.count("\n", 0, len(source) - len(body))
         cause = f"the XML is broken or cut short: {expat.ErrorString(error.code)}"
         raise Error(f"{place(name, line)}: {cause}") from None
-    document = _tree(source, name, is_html=False)[0]
+    document = _tree(part, is_html=False)[0]
     return next((child for child in document.children if child.tag != "!"), document)
 
 
-def parse_html(source: str, name: str) -> Element:
+def parse_html(part: Part) -> Element:
     """The document, read as leniently as a browser would, unless it is cut short."""
-    _check_size(source, name)
-    document, *unclosed = _tree(source, name, is_html=True)
-    optional = () if "<?xml" in source[:100] else ("html", "body", "p")
-    if any(element.tag not in optional for element in unclosed):
-        line = source.count("\n") + 1
-        raise Error(f"{place(name, line)}: cut short: <{unclosed[-1].tag}> is never closed")
+    _check_size(part.text, part.name)
+    document, *unclosed = _tree(part, is_html=True)
+    optional = () if "<?xml" in part.text[:100] else ("html", "body", "p")
+    if part.last and any(element.tag not in optional for element in unclosed):
+        raise Error(
+            f"{part.place(len(part.text))}: cut short: <{unclosed[-1].tag}> is never closed"
+        )
     return document
 
 
@@ -132,9 +135,9 @@ def _check_size(source: str, name: str) -> None:
         raise Error(f"{name}: has more elements than the limit of {limits.ELEMENTS:,}")
 
 
-def _tree(source: str, name: str, is_html: bool) -> list[Element]:
+def _tree(part: Part, is_html: bool) -> list[Element]:
     """The document, followed by the elements that are still open at its end."""
-    size = len(source)
+    source, size = part.text, len(part.text)
     stack = [Element(source, "", 0, 0, size, size, [])]
     for match in _TAG.finditer(source):
         closes, tag, attributes = match.groups()
@@ -160,7 +163,7 @@ def _tree(source: str, name: str, is_html: bool) -> list[Element]:
             stack[-1].children.append(element)
             stack.append(element)
             if len(stack) > limits.NESTING:
-                where = place(name, source.count("\n", 0, start) + 1)
+                where = part.place(start)
                 raise Error(f"{where}: nested deeper than the limit of {limits.NESTING}")
     return stack
 
