@@ -1,10 +1,13 @@
 """One model against the truth: before and after."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import tee
 from os import PathLike
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from pgm_post.errors import Error
 from pgm_post.evaluate.metrics import (
@@ -18,7 +21,8 @@ from pgm_post.evaluate.metrics import (
     share_right,
     unit_name,
 )
-from pgm_post.evaluate.text_table import figure, table
+from pgm_post.evaluate.significance import interval
+from pgm_post.evaluate.text_table import figure, span, table
 from pgm_post.formats.lattices.lattice_file import read_records
 from pgm_post.lattice import BadRecord, Lattice
 
@@ -85,13 +89,18 @@ def nothing_to_measure(left_out: LeftOut) -> Error:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The share of `count` items that was right `before` and `after`, and the errors that moved."""
+    """The share of `count` items that was right `before` and `after`, and the errors that moved.
+
+    `low` and `high` are the 95% interval of `after`.
+    """
 
     count: int
     before: float | None
     after: float | None
     fixed: int
     introduced: int
+    low: float | None = field(default=None, compare=False)
+    high: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -125,6 +134,8 @@ class Evaluation:
         best = self.rejection
         threshold = "everything" if best.below is None else f"below {best.below:g}"
         notes = [
+            f"95% interval after: {span(self.records.low, self.records.high)} for records, "
+            f"{span(self.units.low, self.units.high)} for {self.unit}s",
             f"Truth among the top 2: {self.top_2:.2%}",
             f"Calibration error: {figure(self.calibration_error, '.4f')}",
             f"Least 10E+R: {best.cost:.1f}, rejecting {threshold} "
@@ -141,21 +152,26 @@ class _Tally:
     errors_before: int = 0
     errors_after: int = 0
     fixed: int = 0
+    records: Counter[tuple[int, int]] = field(default_factory=Counter)  # by errors and items
 
     def add(self, before: Marks, after: Marks) -> None:
         self.count += len(before.right)
+        self.records[after.errors, len(before.right)] += 1
         self.errors_before += before.errors
         self.errors_after += after.errors
         self.fixed += sum(now > was for was, now in zip(before.right, after.right, strict=True))
         self.fixed += max(0, before.added - after.added)
 
     def accuracy(self) -> Accuracy:
+        seen = [(*kind, repeats) for kind, repeats in self.records.items()]
+        errors, counts, repeats = np.array(seen, int).reshape(-1, 3).T
         return Accuracy(
             self.count,
             share_right(self.errors_before, self.count),
             share_right(self.errors_after, self.count),
             self.fixed,
-            introduced=self.errors_after - self.errors_before + self.fixed,
+            self.errors_after - self.errors_before + self.fixed,
+            *(interval(errors, counts, repeats) if self.count else ()),
         )
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pgm_post.evaluate.metrics import Reliability
-from pgm_post.evaluate.text_table import figure
+from pgm_post.evaluate.text_table import figure, span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ def cells(rows: Sequence[Row], top: int) -> list[list[str]]:
             [
                 row["name"],
                 f"{row['accuracy']:.2%}",
-                f"{100 * row['accuracy_low']:.1f}-{100 * row['accuracy_high']:.1f}",
+                span(row["accuracy_low"], row["accuracy_high"]),
                 "best" if row is rows[0] else p_value,
                 f"{row['top_k']:.2%}",
                 figure(row["log_loss"], ".3f"),

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import combinations
 from math import erfc, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -10,19 +11,26 @@ _Z = 1.959963984540054
 _EXACT_UP_TO = 10_000
 
 
-def interval(errors: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
+def interval(errors: np.ndarray, counts: np.ndarray, repeats: Any = 1) -> tuple[float, float]:
     """A 95% interval for accuracy, from each record's errors among its `counts` items.
 
-    Wilson's, at the sample size that independent items would need to vary as the records do. With
-    one item a record, that is the number of records.
+    Wilson's, at the sample size that independent items would need to vary as the records do. Few
+    records tell that poorly, so the variance is the jackknife's, and the size shrinks by Student's
+    t (Korn and Graubard 1998). `repeats` says how many records each entry stands for.
     """
-    total = counts.sum()
-    rate = min(1.0, errors.sum() / total)
-    variance = ((errors - rate * counts) ** 2).sum() / total**2
-    # Records that all fare alike say nothing of how errors cluster, so assume the worst.
-    size = total**2 / (counts.astype(float) ** 2).sum()
-    if variance > 1e-18 and rate < 1:
-        size = min(total, rate * (1 - rate) / variance)
+    from scipy.special import stdtrit
+
+    repeats = repeats * ((counts > 0) | (errors > 0))
+    total, records = (repeats * counts).sum(), repeats.sum()
+    rate = min(1.0, (repeats * errors).sum() / total)
+    # The worst case, that each record is all right or all wrong. Long records count for more.
+    size = total**2 / (repeats * counts.astype(float) ** 2).sum()
+    if counts.max() < total and 0 < rate < 1:
+        shifts = (errors - rate * counts) / (total - counts)
+        variance = (repeats * shifts**2).sum() * (records - 1) / records
+        if variance > 1e-18:  # Records that all fare alike say nothing of how errors cluster.
+            shrink = (_Z / stdtrit(max(size - 1, 1), 0.975)) ** 2
+            size = max(size, min(total, rate * (1 - rate) / variance) * shrink)
     centre = 1 - rate + _Z**2 / (2 * size)
     spread = _Z * sqrt(rate * (1 - rate) / size + _Z**2 / (4 * size**2))
     low, high = np.clip(np.array([centre - spread, centre + spread]) / (1 + _Z**2 / size), 0, 1)

@@ -32,6 +32,7 @@ def test_evaluate_reports_as_text_and_as_json(command):
     status, out, err = command("evaluate", "zip", "scans.jsonl", "--ignore-context")
     assert (status, err) == (0, "")
     assert out.splitlines()[1].split() == ["records", "2", "50.00%", "100.00%", "1", "0"]
+    assert "95% interval after: 34.2-100.0 for records" in out
     figures = json.loads(command("evaluate", "zip", "scans.jsonl", "--json")[1])
     assert figures["units"] == {"count": 10, "before": 0.9, "after": 1, "fixed": 1, "introduced": 0}
 

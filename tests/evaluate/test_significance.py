@@ -23,6 +23,24 @@ def test_the_interval_covers_the_truth_when_errors_cluster():
     assert 925 <= covered <= 975
 
 
+@pytest.mark.parametrize("documents", [5, 10])
+@pytest.mark.parametrize("spread", [0.1, 1.0])
+@pytest.mark.parametrize("shape", [1, 5])
+def test_the_interval_covers_the_truth_with_few_documents(documents, spread, shape):
+    rng = np.random.default_rng(0)
+    words = 1 + rng.lognormal(5.5, spread, (1000, documents)).astype(int)
+    errors = rng.binomial(words, rng.beta(shape, 9 * shape, words.shape))
+    covered = sum(low <= 0.9 <= high for low, high in map(interval, errors, words))
+    assert 920 <= covered <= 985
+
+
+def test_one_document_counts_as_one_item_and_repeats_as_records():
+    assert interval(np.array([0]), np.array([900])) == interval(np.array([0]), np.array([1]))
+    errors, words, repeats = np.array([[1, 9, 0], [30, 41, 0], [4, 2, 5]])
+    spelled_out = interval(errors.repeat(repeats), words.repeat(repeats))
+    assert interval(errors, words, repeats) == pytest.approx(spelled_out)
+
+
 @pytest.mark.parametrize(("wins", "losses"), [(9, 2), (3, 3), (0, 40), (5600, 5400)])
 def test_whole_records_get_mcnemars_test(wins, losses):
     differences = np.repeat([1, -1, 0], [wins, losses, 7])
