@@ -33,3 +33,8 @@ class Corpus:
     examples: list[Example] = field(default_factory=list)
     frequencies: list[dict[tuple[str, ...], float]] = field(default_factory=list)
     arpa: list[Arpa] = field(default_factory=list)
+
+    def entries(self) -> list[Example]:
+        """The examples, and those of the frequency lists."""
+        listed = (item for counts in self.frequencies for item in counts.items())
+        return [*self.examples, *(Example(" ".join(key), count) for key, count in listed)]

@@ -28,6 +28,7 @@ from pgm_post.learn.fitting import (
     calibrated,
     decoder_for,
 )
+from pgm_post.learn.inspection import NodeTable, table_of
 from pgm_post.model_parts import Parts
 
 BUNDLED = Path(__file__).parent / "models"
@@ -48,13 +49,17 @@ class Model:
 
     @property
     def card(self) -> dict[str, Any]:
-        """Where the model's data came from, and on what terms."""
+        """Where the model's data came from, on what terms, and its "log likelihood"."""
         return dict(self.parts.card)
 
     @property
     def parameters(self) -> int:
         """How many numbers the tables hold."""
         return sum(factor.table.parameters for factor in self.factors)
+
+    def table(self, node: Any) -> NodeTable:
+        """The log table of a node, or of an edge `(source, target)`: `.values` and `.axes`."""
+        return table_of(self.parts, node)
 
     def decode(
         self, lattices: Iterable[Lattice | BadRecord], top: int = 1, tokens: bool = False

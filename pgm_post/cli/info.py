@@ -12,6 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from pgm_post.learn.em import worded
     from pgm_post.model_parts import factor_name
 
     model = common.open_model(args.model)
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
         "rules": [str(rule) for rule, _ in structure.rules],
         "candidates from": ", ".join(["the lattice", *model.sources]),
         "calibrated for": ", ".join(model.parts.calibrations) or "no one recogniser",
-        **model.card,
+        **worded(model.card),
     }
     for heading, fact in facts.items():
         if fact:

@@ -22,6 +22,7 @@ def run(args: argparse.Namespace) -> int:
     from pgm_post.formats.text.files import name_of
     from pgm_post.formats.text.output import protect_inputs
     from pgm_post.graph.structure import parse
+    from pgm_post.learn.em import worded
     from pgm_post.learn.fitting import assemble
     from pgm_post.model import Model
 
@@ -35,7 +36,8 @@ def run(args: argparse.Namespace) -> int:
         model = Model(assemble(graph, corpus, sources))
     if not model.parts.learned:
         common.say(f"warning: {args.graph}: the graph has nothing to fit")
-    model.replace(card={"trained on": [Path(name_of(path)).name for path in args.data]}).save(
-        args.output
-    )
+    names = [Path(name_of(path)).name for path in args.data]
+    model.replace(card={"trained on": names, **model.card}).save(args.output)
+    for heading, fact in worded(model.card).items():
+        common.say(f"{heading}: {fact}")
     return 0

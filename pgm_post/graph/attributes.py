@@ -51,7 +51,13 @@ _NODES: Check = (
     "a tuple of nodes",
 )
 
-GRAPH: dict[str, Check] = {"repeat": _FLAG, "name": _TEXT, "drift": _SHARE, "memory": _POSITIVE}
+GRAPH: dict[str, Check] = {
+    "repeat": _FLAG,
+    "name": _TEXT,
+    "drift": _SHARE,
+    "directory": _FLAG,
+    "memory": _POSITIVE,
+}
 TEMPLATE_NODE: dict[str, Check] = {
     "start": _ELSEWHERE,
     "end": _ELSEWHERE,

@@ -1,5 +1,6 @@
 """Training examples as one row of states each, for a graph over fixed positions."""
 
+import re
 import unicodedata
 import warnings
 from collections.abc import Hashable, Sequence
@@ -21,12 +22,7 @@ def tabulate(
     """Each node's vocabulary, a column of states for each node to be fitted, and the weights."""
     if corpus.arpa:
         raise Error("an ARPA model can train a template (repeat=True), not fixed positions")
-    listed = (
-        Example(" ".join(key), count)
-        for counts in corpus.frequencies
-        for key, count in counts.items()
-    )
-    examples = [*corpus.examples, *listed]
+    examples = corpus.entries()
     weights = np.array([example.weight for example in examples], float)
     if not weights.any():
         raise Error("there is no training example with a weight above 0")
@@ -49,7 +45,15 @@ def tabulate(
         if seen or _is_latent(structure, node):
             columns[node] = column
     # Weights are counts. Shares that sum to 1 would look like a single observation.
-    return vocabularies, columns, weights / min(1, weights[weights > 0].min())
+    least = weights[weights > 0].min()
+    unit = least if structure.graph.graph.get("directory") else min(1, least)
+    return vocabularies, columns, weights / unit
+
+
+def whole_number(example: Example) -> str | None:
+    """The digits of a cell that may be a code: a spreadsheet writes 00501 as 501 or 501.0."""
+    found = "_spreadsheet" in example.fields and re.fullmatch(r"(\d+)([.,]0)?", str(example.text))
+    return found[1] if found else None
 
 
 def _is_latent(structure: Structure, node: Hashable) -> bool:
@@ -65,13 +69,14 @@ def _named(example: Example) -> str:
 def _spell(structure: Structure, examples: Sequence[Example]) -> list[Sequence[str]]:
     length, words = len(structure.observed), structure.unit == "word"
     skipped = dict.fromkeys(map(ord, structure.options(structure.observed[0]).get("skip", "")))
+    dotless = all("." not in (structure.states[node] or ".") for node in structure.observed)
     rows = []
     for example in examples:
         units = example.text
         if isinstance(units, str):
             units = unicodedata.normalize("NFC", units)
-            if "_spreadsheet" in example.fields and units.isdecimal() and not words:
-                units = units.zfill(length)  # a spreadsheet takes 00501 for a number
+            if (digits := whole_number(example)) and (dotless or len(units) != length):
+                units = units if words else digits.zfill(length)
             units = units.split() if words else units.translate(skipped)
         if len(units) != length:
             cause = f"it has {len(units)} {structure.unit}s and the graph reads {length}"

@@ -62,6 +62,8 @@ def encode(structure: Structure, corpus: Corpus) -> tuple[dict[Hashable, Vocabul
     spelling = np.full(len(offset), "", object)
     spelling[inside] = written
     weight = np.repeat(np.array([sentence.weight for sentence in sentences], np.float64), lengths)
+    if structure.graph.graph.get("directory"):
+        weight /= weight.min(initial=np.inf)
     boundary = {node: len(vocabularies[node]) for node in labels}
     return vocabularies, Text(states, {observed: masked}, boundary, offset, weight, spelling)
 

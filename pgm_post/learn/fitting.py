@@ -52,10 +52,11 @@ def assemble(
     if corpus is None:
         parts = Parts(structure.graph, _declared(structure), [])
     elif structure.repeat:
-        parts = Parts(structure.graph, *fit_template(structure, corpus, expected_counts))
+        vocabularies, factors, card = fit_template(structure, corpus, expected_counts)
+        parts = Parts(structure.graph, vocabularies, factors, card=card)
     else:
-        vocabularies, factors = fit_static(structure, corpus)
-        parts = Parts(_with_unit(structure, vocabularies), vocabularies, factors)
+        vocabularies, factors, card = fit_static(structure, corpus)
+        parts = Parts(_with_unit(structure, vocabularies), vocabularies, factors, card=card)
     if isinstance(decoder_for(parts, CPU), DenseDecoder):
         if not structure.rules:
             scopes = [factor.scope for factor in parts.factors]

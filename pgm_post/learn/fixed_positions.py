@@ -17,9 +17,7 @@ from pgm_post.learn import em
 from pgm_post.learn.columns import MISSING, tabulate
 from pgm_post.learn.incomplete_rows import IncompleteRows
 from pgm_post.learn.random_field import fit_field
-from pgm_post.learn.smoothing import fit_conditional
-
-_DRIFT = 0.001
+from pgm_post.learn.smoothing import DRIFT, drifted, fit_conditional, normalised
 
 Nodes = tuple[Hashable, ...]
 Tables = list[np.ndarray]
@@ -27,8 +25,8 @@ Tables = list[np.ndarray]
 
 def fit_static(
     structure: Structure, corpus: Corpus
-) -> tuple[dict[Hashable, Vocabulary], list[Factor]]:
-    """The vocabulary of every node, and the factors that the graph does not give.
+) -> tuple[dict[Hashable, Vocabulary], list[Factor], dict[str, Any]]:
+    """The vocabulary of every node, the factors that the graph does not give, and the card.
 
     The graph's `drift` is the share of future input taken to be unlike the training data: the
     tables are fitted to the data mixed with that much of the uniform distribution.
@@ -37,11 +35,13 @@ def fit_static(
     columns = {node: column[weights > 0] for node, column in columns.items()}
     families = dict((_families if structure.graph.is_directed() else _pairs)(structure, columns))
     sizes = {node: len(vocabulary) for node, vocabulary in vocabularies.items()}
-    tables = _Fitter(structure, list(families), sizes, columns, weights[weights > 0]).fit()
-    return vocabularies, [
+    fitter = _Fitter(structure, list(families), sizes, columns, weights[weights > 0])
+    tables, history = fitter.fit()
+    factors = [
         Factor(tuple((node, 0) for node in family), DenseTable(table.astype(np.float32)), weight)
         for (family, weight), table in zip(families.items(), tables, strict=True)
     ]
+    return vocabularies, factors, em.report(history)
 
 
 class _Fitter:
@@ -56,31 +56,35 @@ class _Fitter:
         self.structure, self.families, self.sizes = structure, families, sizes
         self.columns, self.weights = columns, weights
         self.directed = structure.graph.is_directed()
-        self.drift = structure.graph.graph.get("drift", _DRIFT)
+        self.drift = structure.graph.graph.get("drift", DRIFT)
         scopes = [tuple((node, 0) for node in family) for family in families]
         self.scopes = [*scopes, *(factor.scope for factor in structure.given)]
         self.plan = unroll(structure, self.scopes, 0).plan(sizes)
         self.plan.check(structure.memory)
         self.given = [factor.dense() for factor in structure.given]
 
-    def fit(self) -> Tables:
+    def fit(self) -> tuple[Tables, list[float]]:
         counts = [self._counts(family) for family in self.families]
         lacking = {n for f in self.families for n in f if (self.columns[n] == MISSING).any()}
-        if not lacking:
-            return self._smoothed(counts)
+        if not lacking and not self.structure.hidden:
+            return self._smoothed(counts), []
         rows = self._rows()
 
         def step(tables: Tables) -> tuple[Tables, float]:
             expected, likelihood, _ = rows.expect([*tables, *self.given])
             return self._likelier(expected[: len(tables)], tables), likelihood
 
-        tables, _ = em.climb(step, self._starts(counts, lacking))
-        expected, _, impossible = rows.expect([*tables, *self.given])
+        if lacking:
+            tables, history = em.climb(step, self._starts(counts, lacking))
+            tables = self._smoothed(rows.expect([*tables, *self.given])[0][: len(tables)], tables)
+        else:
+            tables, history = self._smoothed(counts), []
+        _, likelihood, impossible = rows.expect([*tables, *self.given])
         if impossible:
             share = impossible / self.weights.sum()
             message = f"the graph's own tables forbid {share:.2%} of the training examples"
             warnings.warn(message, stacklevel=2)
-        return self._smoothed(expected[: len(tables)], tables)
+        return tables, [*history, likelihood]
 
     def _counts(self, family: Nodes) -> np.ndarray:
         """Of the rows that have all of its values."""
@@ -111,17 +115,19 @@ class _Fitter:
                 table + random.normal(size=table.shape) * (len(f) > 1 and not unseen.isdisjoint(f))
                 for f, table in zip(self.families, tables, strict=True)
             ]
-            yield [_normalised(np.exp(table)) for table in noisy] if self.directed else noisy
+            yield [normalised(np.exp(table)) for table in noisy] if self.directed else noisy
 
     def _likelier(self, counts: Tables, tables: Tables | None) -> Tables:
         """The maximisation step. It does not smooth, since that would even out a faint start."""
         if self.directed:
-            return [_normalised(table + 1e-9) for table in counts]
+            return [normalised(table + 1e-9) for table in counts]
         return fit_field(self.plan, self._targets(counts), self.given, tables, sweeps=1)
 
     def _smoothed(self, counts: Tables, start: Tables | None = None) -> Tables:
         if not self.directed:
             return fit_field(self.plan, self._targets(counts), self.given, start)
+        if self.structure.graph.graph.get("directory"):
+            return [drifted(table, self.drift) for table in counts]
         return [
             _conditional(table, self.structure.options(family[-1]), self.drift)
             for family, table in zip(self.families, counts, strict=True)
@@ -176,13 +182,9 @@ def _pairs(
 def _conditional(counts: np.ndarray, options: Mapping[str, Any], drift: float) -> np.ndarray:
     seen, method = counts > 1e-6, options.get("smoothing", "interpolated")
     if not seen.any():
-        return _normalised(np.ones(counts.shape))
+        return drifted(counts, 1)
     smoothed = fit_conditional(np.argwhere(seen), counts[seen], counts.shape, method)
     familiar = np.exp(smoothed.lookup(np.indices(counts.shape, sparse=True)))
     # One more count leaves an unseen context of a small data set to its lower orders.
     context = (counts.sum(-1, keepdims=True) + 1) / (counts.sum() + 1)
-    return _normalised((1 - drift) * context * familiar + drift / familiar.size)
-
-
-def _normalised(shares: np.ndarray) -> np.ndarray:
-    return np.log(shares / shares.sum(-1, keepdims=True))
+    return normalised((1 - drift) * context * familiar + drift / familiar.size)

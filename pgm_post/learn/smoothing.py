@@ -15,6 +15,7 @@ from pgm_post.errors import Error
 # (count of each cell, its context's number, its probability one order down) -> the counts kept
 Method = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
+DRIFT = 0.001
 _DENSE_CONTEXTS = 1 << 18
 
 
@@ -58,6 +59,17 @@ def fit_conditional(
         return DenseTable(values)
     backoff = by_context(shape[:-1], contexts, np.log(spare).astype(np.float32))
     return BackoffTable(SparseTable(shape, keys, seen, math.nan), backoff, lower)
+
+
+def drifted(counts: np.ndarray, drift: float) -> np.ndarray:
+    """log P(last axis | other axes) in a whole list, mixed with `drift` of the uniform."""
+    shares = (1 - drift) * counts / (counts.sum() or 1) + drift / counts.size
+    return normalised(shares + ~shares.any(-1, keepdims=True))
+
+
+def normalised(shares: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(shares / shares.sum(-1, keepdims=True))
 
 
 def by_context(shape: tuple[int, ...], contexts: np.ndarray, values: np.ndarray) -> Table:

@@ -15,7 +15,8 @@ from pgm_post.errors import Error
 from pgm_post.graph.attributes import is_whole
 from pgm_post.graph.structure import Structure, parse
 from pgm_post.graph.unroll import unroll
-from pgm_post.learn.columns import tabulate
+from pgm_post.learn.columns import tabulate, whole_number
+from pgm_post.learn.lag_search import lag_gains
 from pgm_post.learn.structure_search import Sample, search
 
 _MAX_PARENTS = 3
@@ -23,7 +24,10 @@ _MAX_OPERATIONS = 10**7  # to decode one record
 
 
 class Trigger(NamedTuple):
-    """An edge to add. `gain` is in bits an example, net of the penalty for its `parameters`."""
+    """An edge to add. `gain` is in bits an example, net of the penalty for its `parameters`.
+
+    In a template it is in bits a step, and a `source` that lags behind is `(node, lag)`.
+    """
 
     source: Hashable
     target: Hashable
@@ -76,12 +80,32 @@ def extend_graph(graph: nx.Graph, corpus: Corpus, max_parents: int | None) -> Su
     _check_limit(max_parents)
     structure = parse(graph)
     if structure.repeat:
-        raise Error("triggers are ranked between fixed positions, and this graph is a template")
+        return _extend_template(graph, structure, corpus, max_parents)
     _, columns, weights = tabulate(structure, corpus)
     triggers = _triggers(structure, list(columns), _sample(columns, weights), max_parents)
     extended = graph.copy()
     if triggers and triggers[0].gain > 0:
         extended.add_edge(triggers[0].source, triggers[0].target)
+    return Suggestion(extended, triggers)
+
+
+def _extend_template(
+    graph: nx.Graph, structure: Structure, corpus: Corpus, max_parents: int | None
+) -> Suggestion:
+    gains = sorted(lag_gains(structure, corpus, max_parents), key=lambda found: -found[3])
+    extended = graph.copy()
+    if gains and gains[0][3] > 0:
+        source, lag, target, *_ = gains[0]
+        ordered = graph.is_directed() or source == target
+        old = None if graph.is_multigraph() else extended.get_edge_data(source, target)
+        if old is not None and ordered and not old.keys() & {"log_potential", "trigger"}:
+            old["lag"] = tuple(sorted({lag, *np.ravel(old.get("lag", 0)).tolist()}))
+        else:
+            if old is not None:
+                extended = (nx.MultiDiGraph if graph.is_directed() else nx.MultiGraph)(extended)
+            axes = {} if ordered else {"axes": (source, target)}
+            extended.add_edge(source, target, lag=lag, **axes)
+    triggers = [Trigger(found[:2] if found[1] else found[0], *found[2:]) for found in gains]
     return Suggestion(extended, triggers)
 
 
@@ -92,17 +116,16 @@ def _check_limit(max_parents: int | None) -> None:
 
 def _positions(corpus: Corpus) -> nx.DiGraph:
     """A node for each position of the commonest length, so that an odd example gets the blame."""
-    texts = [example.text for example in corpus.examples]
-    texts += [" ".join(key) for counts in corpus.frequencies for key in counts]
+    entries = corpus.entries()
+    numbers = [whole_number(entry) for entry in entries]
+    texts = [*filter(None, numbers)] if all(numbers) else [entry.text for entry in entries]
     lengths = Counter(len(text) for text in texts if text)
     if not lengths:
         raise Error("there is no example to learn a graph from")
     words = any(len(unit) > 1 for text in texts for unit in text)
     graph: nx.DiGraph = nx.DiGraph()
     length = lengths.most_common(1)[0][0]
-    if corpus.examples and all(
-        "_spreadsheet" in e.fields and str(e.text).isdecimal() for e in corpus.examples
-    ):
+    if all(numbers):
         # Most codes may have lost a leading zero or two.
         length = max(
             n for n in (length, length + 1, length + 2) if lengths[n] > lengths[length] / 20

@@ -5,9 +5,11 @@ product of its n-gram model and, for each parent at lag 0, the ratio P(tag | wor
 no word edges, that product is the hidden Markov model's P(word | tag).
 """
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +18,17 @@ from pgm_post.engine.tables import DenseTable, Factor
 from pgm_post.errors import Error
 from pgm_post.graph.structure import Edge, Structure
 from pgm_post.graph.vocabulary import Vocabulary
+from pgm_post.learn import em
 from pgm_post.learn.baum_welch import baum_welch
 from pgm_post.learn.collocations import Trigger, fit_collocations
 from pgm_post.learn.counts import Counts, Scope, Text
 from pgm_post.learn.encoding import UNLABELLED, encode
 from pgm_post.learn.ngrams import fit_ngrams
-from pgm_post.learn.smoothing import fit_conditional
+from pgm_post.learn.repeated_field import fit_repeated_field
+from pgm_post.learn.smoothing import DRIFT, drifted, fit_conditional, normalised
 from pgm_post.learn.tags import SharedRows, fit_tags
 from pgm_post.learn.unknown import member_shares
+from pgm_post.model_parts import Parts
 
 _MIX = 0.5
 
@@ -32,19 +37,44 @@ def fit_template(
     structure: Structure,
     corpus: Corpus,
     expect: Callable[..., Mapping[Scope, Counts]],
-) -> tuple[dict[Hashable, Vocabulary], list[Factor]]:
-    """The vocabulary of every node, and the factors that the graph does not give.
+) -> tuple[dict[Hashable, Vocabulary], list[Factor], dict[str, Any]]:
+    """The vocabulary of every node, the factors that the graph does not give, and the card.
 
     `expect(structure, vocabularies, factors, text)` counts in the sentences that lack labels.
     """
-    if structure.learned and not structure.graph.is_directed():
-        raise Error("an undirected template cannot be fitted; use a DiGraph, or give its tables")
+    (word,) = structure.observed
+    if structure.graph.graph.get("directory"):
+        if not structure.states[word] or corpus.arpa:
+            raise Error(f"`directory` needs `states` on node {word!r}, and a list of examples")
+        corpus = Corpus(corpus.entries())
     vocabularies, text = encode(structure, corpus)
+    undirected = not structure.graph.is_directed()
+    if undirected:
+        structure = replace(structure, learned=[_oriented(structure, e) for e in structure.learned])
     fitter = _Fitter(structure, corpus, vocabularies)
+    # Unknown words and n-gram lists need conditionals, which are tables of a field too.
+    if undirected and structure.states[word] and not corpus.frequencies and not corpus.arpa:
+        factors, history = fitter.field(text)
+        return vocabularies, [*factors, *fitter.collocations(text)], em.report(history)
     factors = [*fitter.observed(text), *fitter.collocations(text)]
     nodes = filter(fitter.present, (*structure.hidden, *structure.context))
     factors += baum_welch(fitter.labels, partial(expect, structure, vocabularies), text, [*nodes])
-    return vocabularies, factors
+    return vocabularies, factors, {}
+
+
+def _oriented(structure: Structure, edge: Edge) -> Edge:
+    """An undirected edge runs along its `axes`, or else towards the node that reads."""
+    ends = edge.source, edge.target
+    if edge.source != edge.target and any(edge.lags) and "axes" not in edge.options:
+        raise Error(
+            f"{edge}: an undirected edge forgets which end came first; "
+            f"say which lags behind with axes={ends} or axes={ends[::-1]}"
+        )
+    order = (*structure.context, *structure.hidden, *structure.observed)
+    axes = tuple(edge.options.get("axes", sorted(ends, key=order.index)))
+    if axes not in (ends, ends[::-1]):
+        raise Error(f"{edge}: `axes` must be {ends} or {ends[::-1]}, not {axes}")
+    return edge._replace(source=axes[0], target=axes[1])
 
 
 @dataclass
@@ -60,6 +90,8 @@ class _Fitter:
     @property
     def factored(self) -> bool:
         """Whether the observed node is a product of an n-gram model and ratios."""
+        if self.structure.graph.graph.get("directory"):
+            return False
         parents = self._scope(self.word)[:-1]
         simple = all(node == self.word or lag == 0 for node, lag in parents)
         return simple and (self.vocabularies[self.word].open or not self._tags())
@@ -89,6 +121,29 @@ class _Fitter:
         if self.factored:
             factors.append(Factor(scope[-len(fitted.table.shape) :], fitted.table, weight))
         return factors
+
+    def field(self, text: Text) -> tuple[list[Factor], list[float]]:
+        """A table for each lag of each edge, and for each node that is in none."""
+        edges = [e for node in self.vocabularies if self.present(node) for e in self._edges(node)]
+        weights: dict[Scope, float] = {
+            ((edge.source, lag), (edge.target, 0)): self._weight([edge])
+            for edge in edges
+            for lag in edge.lags
+        }
+        scopes = [*weights, *(factor.scope for factor in self.structure.given)]
+        if self.word not in {node for scope in scopes for node, _ in scope}:
+            weights[((self.word, 0),)] = 1.0
+        if not weights:
+            return [], []
+        if not len(text.offset):
+            raise Error("there is no training example with a weight above 0")
+        vocabulary = self.vocabularies[self.word]
+        counts = np.bincount(text.states[self.word], text.weight)[:-1] + 0.5
+        frequencies = normalised(counts).astype(np.float32)
+        self.vocabularies[self.word] = replace(vocabulary, log_frequencies=frequencies)
+        parts = Parts(self.structure.graph, self.vocabularies, [])
+        factors, history = fit_repeated_field(parts, list(weights), text)
+        return [replace(factor, weight=weights[factor.scope]) for factor in factors], history
 
     def collocations(self, text: Text) -> list[Factor]:
         factors = []
@@ -127,7 +182,15 @@ class _Fitter:
         rows, weights = text.count(scope)
         if not len(rows):
             raise Error(f"node {node!r}: no training example has a value for it and its parents")
-        table = fit_conditional(rows, weights, text.shape(scope), self._smoothing(node))
+        shape, options = text.shape(scope), self.structure.graph.graph
+        if not options.get("directory"):
+            table = fit_conditional(rows, weights, shape, self._smoothing(node))
+        elif 16 * math.prod(shape) > self.structure.memory:
+            raise Error(f"node {node!r}: a `directory` needs its whole table, {shape}; drop a lag")
+        else:
+            counts = np.zeros(shape)
+            np.add.at(counts, tuple(rows.T), weights)
+            table = DenseTable(drifted(counts, options.get("drift", DRIFT)).astype(np.float32))
         return Factor(scope, table, self._weight(self._edges(node)))
 
     def _ratio(self, tag: Hashable, text: Text) -> Factor:

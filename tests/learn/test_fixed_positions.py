@@ -136,3 +136,29 @@ def test_states_learned_from_words_are_joined_by_spaces():
     assert next(model.decode([pp.Lattice([[("New", 1)], []])]))[0].text == "New York"
     with pytest.raises(pp.Error, match='unit="word"'):
         pp.fit(graph, ["New York"])
+
+
+def repeated():
+    graph = nx.DiGraph([("x", "x", {"lag": (1, 2)})], repeat=True)
+    graph.add_node("x", states="ab")
+    return graph
+
+
+@pytest.mark.parametrize("graph", [pp.chain_rule(2, "ab"), repeated()])
+def test_a_directory_has_no_unit_and_only_drift_covers_what_it_lacks(graph):
+    def shares(drift, unit):
+        graph.graph.update(directory=True, drift=drift)
+        model = pp.fit(graph, {"aa": unit, "ab": unit, "bb": 2 * unit})
+        (readings,) = model.decode([pp.Lattice([[("a", 1), ("b", 1)]] * 2)], top=4)
+        return {reading.text: reading.probability for reading in readings}
+
+    assert shares(0, 1) == pytest.approx({"aa": 0.25, "ab": 0.25, "bb": 0.5})
+    assert shares(0.1, 1) == pytest.approx(shares(0.1, 100))
+    assert 0 < shares(0.1, 1)["ba"] <= 0.1 / 4 + 1e-6
+
+
+def test_codes_that_a_spreadsheet_wrote_as_floats(tmp_path):
+    (path := tmp_path / "codes.csv").write_text("zip,count\n14201.0,3\n60614.0,5\n501.0,2\n")
+    expected = pp.fit(pp.chain(5), {"14201": 3, "60614": 5, "00501": 2})
+    assert pp.fit(pp.chain(5), path).table(2).values.equal(expected.table(2).values)
+    assert len(pp.suggest(path).graph) == 5

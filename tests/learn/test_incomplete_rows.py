@@ -92,3 +92,12 @@ def test_a_row_says_nothing_about_a_missing_leaf():
     labelled = [{"text": "a", "kind": "p"}, {"text": "b", "kind": "q"}] * 3
     few, many = (pp.fit(graph, labelled + ["a"] * more).factors[-1].dense() for more in (0, 50))
     np.testing.assert_allclose(few, many, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph])
+def test_the_likelihood_rises_and_is_the_models_own(kind):
+    counts = {"aaa": 500, "aab": 100, "bbb": 300, "bab": 100}
+    model = pp.fit(star(kind, 3, states="pq"), counts)
+    assert (np.diff(model.card["log likelihood by round"]) > -1e-4).all()
+    own = sum(count * np.log(share(model, text)) for text, count in counts.items()) / 1000
+    assert model.card["log likelihood"] == pytest.approx(own, abs=1e-4)

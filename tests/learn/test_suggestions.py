@@ -7,6 +7,7 @@ import pytest
 
 import pgm_post as pp
 from pgm_post.graph.builders import chain
+from pgm_post.graph.structure import parse
 
 PLANTED = {1: [0], 2: [1], 3: [2], 4: [0, 3]}
 
@@ -124,7 +125,6 @@ def test_one_example_gives_a_graph_without_edges():
         (["12"], {"method": "chowliu"}, "did you mean 'chow-liu'"),
         (["12"], {"max_parents": 0}, "above 0"),
         (["12"], {"method": "exact", "graph": chain(2)}, "not both"),
-        (["12"], {"graph": nx.DiGraph(nx.empty_graph(["x"]), repeat=True)}, "template"),
     ],
 )
 def test_bad_requests_are_refused(examples, options, message):
@@ -143,3 +143,23 @@ def test_the_zip_chain_gains_most_from_the_first_digit_to_the_third(data):
 def test_most_codes_may_have_lost_a_leading_zero(tmp_path):
     (tmp_path / "codes.csv").write_text("zip,weight\n1001,5\n1002,5\n2101,5\n19701,5\n")
     assert len(pp.suggest(tmp_path / "codes.csv").graph) == 5
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph, nx.MultiDiGraph])
+def test_a_template_gets_the_lag_that_it_lacks(kind):
+    random = np.random.default_rng(0)
+    texts = ["".join(random.choice(list("abc"), 4)) * 5 for _ in range(60)]
+    graph = kind([("x", "x", {"lag": 1})], repeat=True)
+    graph.add_node("x", states="abc")
+    extended, triggers = pp.suggest(texts, graph=graph)
+    assert triggers[0][:2] == (("x", 4), "x") and triggers[0].gain > 0.5
+    assert [lag for edge in parse(extended).learned for lag in edge.lags] == [1, 4]
+    assert list(graph.edges(data="lag")) == [("x", "x", 1)]
+
+
+def test_the_lags_of_an_open_vocabulary_are_judged_on_held_out_text():
+    words = np.random.default_rng(0).integers(40, size=(400, 2))
+    graph = nx.DiGraph(repeat=True)
+    graph.add_node("word")
+    best, *_ = pp.suggest([f"a{i} b{j} c{i}" for i, j in words], graph=graph).triggers
+    assert best.source == ("word", 2) and best.gain > 1

@@ -52,11 +52,6 @@ def test_no_text_is_an_error():
         pp.fit(chain(), ["", "  "])
 
 
-def test_an_undirected_template_is_refused():
-    with pytest.raises(pp.Error, match="undirected template"):
-        pp.fit(nx.Graph(chain(states="ab")), ["ab"])
-
-
 def test_a_given_table_is_not_fitted_again():
     graph = chain(states="ab")
     graph.edges["x", "x"]["log_potential"] = np.zeros((2, 2))
