@@ -89,18 +89,13 @@ def nothing_to_measure(left_out: LeftOut) -> Error:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The share of `count` items that was right `before` and `after`, and the errors that moved.
-
-    `low` and `high` are the 95% interval of `after`.
-    """
+    """The share of `count` items that was right `before` and `after`, and the errors that moved."""
 
     count: int
     before: float | None
     after: float | None
     fixed: int
     introduced: int
-    low: float | None = field(default=None, compare=False)
-    high: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -108,6 +103,7 @@ class Evaluation:
     """Accuracy per record, per `unit` and per position with more than one candidate.
 
     The other figures are per record. One with `no_reading` counts as wrong, and as rejected.
+    `intervals` has the 95% interval of each level's accuracy after.
     """
 
     records: Accuracy
@@ -119,6 +115,7 @@ class Evaluation:
     rejection: Rejection
     no_reading: int
     left_out: LeftOut
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def __str__(self) -> str:
         levels = {
@@ -131,11 +128,11 @@ class Evaluation:
             shares = figure(level.before, ".2%"), figure(level.after, ".2%")
             moved = f"{level.fixed:,}", f"{level.introduced:,}"
             rows.append([name, f"{level.count:,}", *shares, *moved])
+        spans = (f"{span(*ends)} for {name}" for name, ends in self.intervals.items())
         best = self.rejection
         threshold = "everything" if best.below is None else f"below {best.below:g}"
         notes = [
-            f"95% interval after: {span(self.records.low, self.records.high)} for records, "
-            f"{span(self.units.low, self.units.high)} for {self.unit}s",
+            f"95% interval after: {', '.join(spans)}",
             f"Truth among the top 2: {self.top_2:.2%}",
             f"Calibration error: {figure(self.calibration_error, '.4f')}",
             f"Least 10E+R: {best.cost:.1f}, rejecting {threshold} "
@@ -162,16 +159,16 @@ class _Tally:
         self.fixed += sum(now > was for was, now in zip(before.right, after.right, strict=True))
         self.fixed += max(0, before.added - after.added)
 
+    def interval(self) -> tuple[float, float]:
+        return interval(*np.array([(*kind, repeats) for kind, repeats in self.records.items()]).T)
+
     def accuracy(self) -> Accuracy:
-        seen = [(*kind, repeats) for kind, repeats in self.records.items()]
-        errors, counts, repeats = np.array(seen, int).reshape(-1, 3).T
         return Accuracy(
             self.count,
             share_right(self.errors_before, self.count),
             share_right(self.errors_after, self.count),
             self.fixed,
-            self.errors_after - self.errors_before + self.fixed,
-            *(interval(errors, counts, repeats) if self.count else ()),
+            introduced=self.errors_after - self.errors_before + self.fixed,
         )
 
 
@@ -209,4 +206,5 @@ def evaluate(model: "Model", lattices: Records, *, ignore_context: bool = False)
         rejection=reliability.best_rejection(),
         no_reading=reliability.unread,
         left_out=left_out,
+        intervals={f"{n}s": t.interval() for n, t in zip(LEVELS, tallies, strict=True) if t.count},
     )

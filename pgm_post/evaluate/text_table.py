@@ -30,6 +30,6 @@ def _width(text: str) -> int:
     return sum(2 if east_asian_width(c) in "WF" else 1 for c in text)
 
 
-def span(low: float | None, high: float | None) -> str:
+def span(low: float, high: float) -> str:
     """An interval of shares, in percent."""
-    return "-" if low is None or high is None else f"{100 * low:.1f}-{100 * high:.1f}"
+    return f"{100 * low:.1f}-{100 * high:.1f}"
