@@ -17,6 +17,7 @@ from pgm_post.errors import Error
 
 COMMANDS = (
     "decode",
+    "apply",
     "train",
     "calibrate",
     "evaluate",

@@ -94,6 +94,7 @@ def add_file_arguments(parser: argparse.ArgumentParser, lattices: bool = True) -
     )
     group.add_argument("--column", help="the CSV column that holds the examples, or the text")
     if lattices:
+        parser.add_argument("--recursive", action="store_true", help="read subfolders too")
         group.add_argument(
             "--kind", choices=KINDS, help="of the scores, for records that name none"
         )
@@ -117,10 +118,8 @@ def records_of(
 ) -> Iterator[Lattice | BadRecord]:
     from pgm_post.jobs.inputs import input_files
 
-    reader = reader_of(args)
-    return iter(
-        progress(record for file in input_files(paths) for record in reader.records(file, model))
-    )
+    reader, files = reader_of(args), input_files(paths, args.recursive)
+    return iter(progress(record for file in files for record in reader.records(file, model)))
 
 
 def corpus_of(paths: Iterable[str], args: argparse.Namespace) -> "Corpus":

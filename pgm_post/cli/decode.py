@@ -8,6 +8,18 @@ from pgm_post.cli import common
 from pgm_post.errors import Error
 
 _FAULTS_SHOWN = 5
+# The arguments that leave each result as it is. After a change to any other, --resume starts anew.
+_NO_EFFECT = (
+    "run",
+    "inputs",
+    "output",
+    "changes",
+    "recursive",
+    "resume",
+    "jobs",
+    "scheduler",
+    "device",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--tokens", action="store_true", help="give each word or character its probability and tags"
     )
-    add("--changes", metavar="PATH", help="list every change to a page, as CSV")
+    add("--changes", metavar="PATH", help="list the changes as CSV, or to review as .html")
     add("--device", metavar="D", default="cpu", help="a torch device, such as cuda")
     add = parser.add_argument_group("write filtered lattices, not readings").add_argument
     add(
@@ -45,51 +57,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--jobs", metavar="N", type=common.count, help="start a local cluster of N workers")
     add("--scheduler", metavar="ADDRESS", help="join a Dask cluster")
-    group.add_argument("--resume", action="store_true", help="skip the files whose output exists")
+    group.add_argument("--resume", action="store_true", help="skip the outputs that are up to date")
     common.add_file_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from pgm_post.arguments import checked_top
     from pgm_post.formats.detect import LATTICE_FORMATS, named
-    from pgm_post.formats.text.output import atomic, protect_inputs
-    from pgm_post.jobs.outputs import format_named_by, plan_routes
+    from pgm_post.formats.text.output import protect_inputs
+    from pgm_post.jobs.journal import journal_for
+    from pgm_post.jobs.outputs import plan_outputs
     from pgm_post.jobs.run import Tally, decode_files
     from pgm_post.jobs.tasks import Settings
-    from pgm_post.pages.corrected import CHANGES_HEADER
 
-    args.to = named(args.to).name if args.to else format_named_by(args.output)
     settings = Settings(
         common.reader_of(args),
-        args.to,
+        args.to and named(args.to).name,
         checked_top(args.top),
         args.reject_below,
         args.tokens,
         args.keep_parses,
         args.keep_above,
     )
+    plan = plan_outputs(args.inputs, args.output, settings, args.recursive)
+    routes, settings, args.to = plan.routes, plan.settings, plan.settings.to
     _check_flags(args, settings.filters)
-    model = common.open_model(args.model).to("cpu" if args.scheduler else args.device)
-    routes = plan_routes(args.inputs, args.output, settings)
     protect_inputs(args.output, [args.model])
     protect_inputs(args.changes, [args.model, *(route.file for route in routes)])
     if args.changes and all(route.format in LATTICE_FORMATS for route in routes):
         raise Error("--changes lists the changes to pages, and no input is one")
-    if args.resume:
-        left = [route for route in routes if not (route.target and Path(route.target).is_file())]
-        if len(left) < len(routes):
-            common.say(f"skipping {len(routes) - len(left):,} finished of {len(routes):,} files")
-        routes = left
+    model = common.open_model(args.model).to("cpu" if args.scheduler else args.device)
+    plan.make_folders()
 
     def report(fault: str, whole_file: bool) -> None:
         if whole_file or tally.faulty <= _FAULTS_SHOWN:
             common.say(fault)
 
     with ExitStack() as stack:
-        tally = Tally(report, stack.enter_context(common.progress()).update)
-        if args.changes:
-            tally.changes = stack.enter_context(atomic(args.changes))
-            tally.changes.write(CHANGES_HEADER)
+        recipe = {name: value for name, value in vars(args).items() if name not in _NO_EFFECT}
+        journal = stack.enter_context(
+            journal_for(plan, args.output, args.changes, args.resume, recipe)
+        )
+        if journal and args.resume and (done := journal.finished(bool(args.changes))):
+            routes = [route for route in routes if route.target not in done]
+            skipped = len(plan.routes) - len(routes)
+            common.say(f"skipping {skipped:,} finished of {len(plan.routes):,} files")
+        tally = Tally(report, stack.enter_context(common.progress()).update, journal)
         if routes and (args.jobs or args.scheduler):
             from pgm_post.jobs.cluster import cluster
 
@@ -104,7 +117,7 @@ def run(args: argparse.Namespace) -> int:
         common.say(f"{tally.faulty:,} of {tally.records:,} records are faulty")
     if tally.unfit:
         common.say(f"warning: no reading fits {tally.unfit:,} of {tally.records:,} records")
-    if routes and all(route.file in tally.failed for route in routes):
+    if all(route.file in tally.failed for route in plan.routes):
         return 2
     return int(bool(tally.failed or tally.faulty))
 

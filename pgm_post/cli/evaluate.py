@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     from pgm_post.evaluate.page_errors import evaluate_pages
     from pgm_post.jobs.inputs import input_files
 
-    files = input_files(args.inputs)
+    files = input_files(args.inputs, args.recursive)
     pages = _are_pages(files, args)
     model = common.open_model(args.model)
     result: Any

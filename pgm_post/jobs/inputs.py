@@ -1,25 +1,28 @@
 """Any input file as lattices."""
 
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pgm_post.errors import Error
-from pgm_post.formats.detect import LATTICE_FORMATS, PAGE_FORMATS, detect, is_input
+from pgm_post.formats.detect import PAGE_FORMATS, detect, is_input
 from pgm_post.formats.graphs.uai import read_evidence
+from pgm_post.formats.lattices.ctc_file import ALPHABET_FILES
 from pgm_post.formats.lattices.lattice_file import read_records
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.page_file import read_page, read_pages
 from pgm_post.formats.text.files import File, Hints, is_pipe, name_of, suffix_of
 from pgm_post.lattice import BadRecord, Lattice
-from pgm_post.pages.truth import page_files, read_truth
+from pgm_post.pages.truth import read_truth
 
 if TYPE_CHECKING:
     from pgm_post.model import Model
+
+_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -69,27 +72,58 @@ class Reader:
         return iter(read_evidence(file, sizes, self.encoding))
 
 
-def input_files(paths: Iterable[str | PathLike[str]]) -> list[str]:
-    """Each file, and the lattice files and pages in each folder."""
+def input_files(
+    paths: Iterable[str | PathLike[str]], recursive: bool = False, output: str | None = None
+) -> list[str]:
+    """Each file, and the lattice files and pages in each folder. The others are named in a warning.
+
+    With an `output`, truths count among those, and the output's own folder is left out.
+    """
     files: list[str] = []
     for path in paths:
         if path == "-" or not Path(path).is_dir():
             files.append(str(path))
             continue
-        shown = [entry for entry in Path(path).iterdir() if not entry.name.startswith(".")]
-        if folders := [entry.name for entry in shown if entry.is_dir()]:
-            warnings.warn(f"{path}: subfolders such as {min(folders)} are not read", stacklevel=2)
-        found = [entry for entry in shown if entry.is_file() and _holds_lattices(entry)]
-        with suppress(Error):
-            found += page_files([path])
+        found, folders, others = [], [], []
+        for entry in _entries(Path(path), recursive, Path(output).resolve() if output else None):
+            if entry.is_dir():
+                folders.append(str(entry.relative_to(path)))
+            elif entry.is_file() and not _is_aside(entry) and is_input(entry):
+                found.append(str(entry))
+            elif entry.name not in ALPHABET_FILES and (output or ".gt." not in entry.name):
+                others.append(str(entry.relative_to(path)))
+        advice = "name a link to follow it" if recursive else "add --recursive"
+        unread = [f"subfolders are not read ({advice}): {some_of(folders)}"] * bool(folders)
+        unread += [f"not taken for a recogniser's output: {some_of(others)}"] * bool(others)
         if not found:
-            raise Error(f"{name_of(path)}: holds no lattice file and no page")
-        files += sorted(set(map(str, found)))
+            raise Error("; ".join([f"{name_of(path)}: holds no lattice file and no page", *unread]))
+        for message in unread:
+            warnings.warn(f"{name_of(path)}: {message}", stacklevel=2)
+        files += sorted(found)
     return files
 
 
-def _holds_lattices(file: Path) -> bool:
-    return ".gt." not in file.name and is_input(file, LATTICE_FORMATS)
+def _entries(folder: Path, recursive: bool, output: Path | None) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith(".") or (entry.is_dir() and entry.resolve() == output):
+            continue
+        if recursive and entry.is_dir() and not entry.is_symlink():  # A link may lead in a circle.
+            yield from _entries(entry, recursive, output)
+        else:
+            yield entry
+
+
+def _is_aside(file: Path) -> bool:
+    return ".gt." in file.name or file.name in ALPHABET_FILES
+
+
+def some_of(names: Sequence[str]) -> str:
+    """For a message. Of many, the first few with each extension, so that an odd one shows."""
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for name in names:
+        kinds[suffix_of(name)].append(name_of(name))
+    shown = [name for kind in kinds.values() for name in kind[:_NAMED]][: 10 * _NAMED]
+    return ", ".join(shown) + (f" and {more:,} more" if (more := len(names) - len(shown)) else "")
 
 
 @dataclass(frozen=True)
@@ -97,9 +131,10 @@ class _Lattices:
     path: str | PathLike[str]
     reader: Reader
     strict: bool
+    recursive: bool
 
     def __iter__(self) -> Iterator[Any]:
-        for file in input_files([self.path]):
+        for file in input_files([self.path], self.recursive):
             for record in self.reader.records(file):
                 if self.strict and isinstance(record, BadRecord):
                     raise Error(record.reason)
@@ -117,6 +152,7 @@ def read(
     alphabet: str | PathLike[str] | None = None,
     blank: str | int | None = None,
     column: str | None = None,
+    recursive: bool = False,
 ) -> Iterable[Lattice]:
     """The lattices of a file or folder, streamed anew each time they are iterated.
 
@@ -125,4 +161,5 @@ def read(
     """
     if path != "-" and not Path(path).exists():
         raise Error(f"{name_of(path)}: no such file")
-    return _Lattices(path, Reader(format, encoding, kind, decimal, alphabet, blank, column), strict)
+    reader = Reader(format, encoding, kind, decimal, alphabet, blank, column)
+    return _Lattices(path, reader, strict, recursive)

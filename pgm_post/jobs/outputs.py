@@ -3,10 +3,12 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pgm_post.errors import Error
+from pgm_post.formats.detect import FORMATS
 from pgm_post.formats.lattices.results import RESULT_FORMATS
 from pgm_post.formats.text.files import name_of, suffix_of
 from pgm_post.formats.text.output import protect_inputs
@@ -14,7 +16,8 @@ from pgm_post.jobs.inputs import input_files
 from pgm_post.jobs.tasks import Settings
 
 _SUFFIXES = {"jsonl": ".jsonl", "csv": ".csv", "text": ".txt"}
-_OF_FILES = {*_SUFFIXES.values(), ".json", ".ndjson", ".gz"}
+_RESULTS = {suffix: name for name, suffix in _SUFFIXES.items()}
+_RESULTS |= {".json": "jsonl", ".ndjson": "jsonl"}
 
 
 @dataclass(frozen=True)
@@ -27,44 +30,83 @@ class Route:
     failure: str | None = None
 
 
-def format_named_by(output: str | None) -> str | None:
-    """The format of an output file that ends in .csv or .txt."""
-    if output is None or _is_folder(output, several=False):
-        return None
-    return {".csv": "csv", ".txt": "text"}.get(suffix_of(output))
+@dataclass(frozen=True)
+class Plan:
+    """In `settings`, `to` is also what the output's name asks for."""
+
+    routes: list[Route]
+    settings: Settings
+    to_folder: bool
+
+    def make_folders(self) -> None:
+        targets = (route.target for route in self.routes if self.to_folder)
+        for folder in sorted({Path(target).parent for target in targets if target}):
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise Error(f"{folder}: cannot make the folder: {error.strerror}") from None
 
 
-def plan_routes(paths: Sequence[str], output: str | None, settings: Settings) -> list[Route]:
-    files = input_files(paths)
+def plan_outputs(
+    paths: Sequence[str], output: str | None, settings: Settings, recursive: bool = False
+) -> Plan:
+    found = [
+        (path, file) for path in paths for file in input_files([path], recursive, output or "-")
+    ]
+    files = [file for _, file in found]
     routes = [_detected(file, output, settings) for file in files]
-    formats = [settings.output_format(route.format) for route in routes]
     several = len(files) > 1 or any(Path(path).is_dir() for path in paths)
     if output is None or not _is_folder(output, several):
-        for route, format in zip(routes, formats, strict=True):
-            if len(routes) > 1 and not route.failure and format not in RESULT_FORMATS:
+        sound = [route for route in routes if not route.failure]
+        settings = replace(settings, to=settings.to or _format_named_by(output or "-", sound))
+        for route in sound:
+            if len(routes) > 1 and settings.output_format(route.format) not in RESULT_FORMATS:
                 remedy = "add -o FOLDER/, or --to text"
                 raise Error(f"{name_of(route.file)}: several pages need a folder; {remedy}")
         protect_inputs(output, files)
-        return routes
+        return Plan(routes, settings, to_folder=False)
 
-    targets = [str(Path(output) / name) for name in _names(files, formats)]
+    formats = [settings.output_format(route.format) for route in routes]
+    inner = [Path(file).relative_to(path).parent for path, file in found]
+    targets = [str(Path(output) / name) for name in _names(files, inner, formats)]
+    by_inode = {_inode(file): file for file in files}  # Not all pairs: there may be very many.
     for target in targets:
-        protect_inputs(target, files)
-    try:
-        Path(output).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise Error(f"{output}: cannot make the folder: {error.strerror}") from None
-    return [
+        if (inode := _inode(target)) in by_inode:
+            protect_inputs(target, [by_inode[inode]])
+    routes = [
         replace(route, target=None if route.failure else target)
         for route, target in zip(routes, targets, strict=True)
     ]
+    return Plan(routes, settings, to_folder=True)
+
+
+def _format_named_by(output: str, routes: Sequence[Route]) -> str | None:
+    """None where the inputs are pages of a format that goes by this suffix."""
+    suffix, formats = suffix_of(output), {route.format for route in routes}
+    owners = {name for name, each in FORMATS.items() if suffix in each.suffixes}
+    pages = {name for name in owners if FORMATS[name].page} - {"text"}
+    if formats <= pages | ({"hocr"} if suffix == ".xml" else set()):
+        return None
+    if owners and suffix not in _RESULTS:
+        cause = f"{min(formats - pages)} cannot be written as {' or '.join(sorted(owners))}"
+        raise Error(f"{output}: {cause}; choose another name, or give --to")
+    return _RESULTS.get(suffix)
+
+
+def _inode(file: str) -> tuple[int, int] | None:
+    with suppress(OSError):
+        status = os.fstat(0) if file == "-" else Path(file).stat()
+        return status.st_dev, status.st_ino
+    return None
 
 
 def _is_folder(output: str, several: bool) -> bool:
     path = Path(output)
     if output == "-" or path.exists():
         return output != "-" and path.is_dir()
-    return output.endswith(("/", os.sep)) or (several and path.suffix.lower() not in _OF_FILES)
+    return output.endswith(("/", os.sep)) or (
+        several and path.suffix.lower() not in (*_RESULTS, ".gz")
+    )
 
 
 def _detected(file: str, target: str | None, settings: Settings) -> Route:
@@ -74,17 +116,19 @@ def _detected(file: str, target: str | None, settings: Settings) -> Route:
         return Route(file, "", target, str(error))
 
 
-def _names(files: Sequence[str], formats: Sequence[str]) -> list[str]:
-    """A page keeps its name, and results get the extension of their format.
+def _names(files: Sequence[str], folders: Sequence[Path], formats: Sequence[str]) -> list[str]:
+    """A page keeps its name and subfolder, and results get the extension of their format.
 
     Names that clash take in their folder's, so that the order of the inputs does not matter.
     """
     short, long = [], []
-    for file, format in zip(files, formats, strict=True):
+    for file, folder, format in zip(files, folders, formats, strict=True):
         path, suffix = Path(f"stdin.{format}" if file == "-" else file), _SUFFIXES.get(format, "")
-        short.append(Path(path.name.removesuffix(".gz")).stem + suffix if suffix else path.name)
+        name = Path(path.name.removesuffix(".gz")).stem + suffix if suffix else path.name
+        short.append(str(folder / name))
         ending = "" if path.suffix == suffix else suffix
-        long.append(f"{path.absolute().parent.name}-{path.name}{ending}")
+        top = path.absolute().parents[len(folder.parts)]
+        long.append(str(folder / f"{top.name}-{path.name}{ending}"))
     uses = Counter(name.casefold() for name in short)
     names = [a if uses[a.casefold()] == 1 else b for a, b in zip(short, long, strict=True)]
     taken: dict[str, str] = {}

@@ -7,11 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
-from typing import IO, Any
+from typing import Any
 
 from pgm_post.errors import Error
 from pgm_post.formats.lattices.results import header
 from pgm_post.formats.text.output import atomic
+from pgm_post.jobs.journal import Journal
 from pgm_post.jobs.outputs import Route
 from pgm_post.jobs.tasks import Outcome, Settings, Task, perform, split
 from pgm_post.model import Model
@@ -26,7 +27,7 @@ class Tally:
 
     on_fault: Callable[[str, bool], None]
     on_progress: Callable[[int], Any]
-    changes: IO[str] | None = None
+    journal: Journal | None = None
     records: int = 0
     unfit: int = 0
     faulty: int = 0
@@ -41,8 +42,8 @@ class Tally:
         if outcome.failure and route.file not in self.failed:
             self.failed.add(route.file)
             self.on_fault(outcome.failure, True)
-        if self.changes:
-            self.changes.write(outcome.changes)
+        if self.journal:
+            self.journal.add(route.file, outcome.changes)
         self.records += outcome.records
         self.unfit += outcome.unfit
         self.on_progress(outcome.records)
@@ -65,7 +66,7 @@ def decode_files(
     def run_here(task: Task) -> Callable[[], Outcome]:
         return lambda: perform(model, settings, task)
 
-    started = _ahead(_start(model, settings, routes, submit or run_here), ahead)
+    started = _ahead(_start(model, settings, routes, submit or run_here, tally.journal), ahead)
     for target, outcomes in groupby(started, lambda pair: pair[0].target):
         with suppress(_NotWholeError), atomic(target, binary=True) as stream:
             files, heading = set(), header(settings.to or "")
@@ -82,14 +83,22 @@ def decode_files(
                         f"{target} was not written; give -o a folder to keep the rest", stacklevel=2
                     )
                 raise _NotWholeError
+        if tally.journal:
+            tally.journal.close_output(target, target in (None, "-") or not files & tally.failed)
 
 
 def _start(
-    model: Model, settings: Settings, routes: Sequence[Route], submit: Submit
+    model: Model,
+    settings: Settings,
+    routes: Sequence[Route],
+    submit: Submit,
+    journal: Journal | None,
 ) -> Iterator[tuple[Route, Callable[[], Outcome]]]:
     """Each file ends with an outcome of its own, so that an empty one is written too."""
     for route in routes:
         failure = route.failure
+        if journal:
+            journal.read(route.file)
         try:
             for task in () if failure else split(model, settings, route.file, route.format):
                 yield route, submit(task)

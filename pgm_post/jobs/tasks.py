@@ -64,7 +64,7 @@ class Outcome:
     """`failure` is a fault of the whole file; `faults` are those of single records."""
 
     output: bytes = b""
-    changes: str = ""
+    changes: list[dict[str, Any]] = field(default_factory=list)
     records: int = 0
     unfit: int = 0
     faults: list[str] = field(default_factory=list)
@@ -149,8 +149,8 @@ def _decode_records(model: Model, settings: Settings, task: Task) -> Outcome:
 
 
 def _correct_page(model: Model, settings: Settings, task: Task) -> Outcome:
-    from pgm_post.pages.corrected import change_rows
     from pgm_post.pages.correction import correct
+    from pgm_post.review.changes import entries
 
     if isinstance(task.page, Part):
         page = parse_part(task.page, task.format)
@@ -158,5 +158,4 @@ def _correct_page(model: Model, settings: Settings, task: Task) -> Outcome:
         reader = replace(settings.reader, alphabet=task.alphabet)
         page = reader.page(Member(task.name, task.page or b""), task.format)
     done = correct(model, page, settings.top, settings.reject_below)
-    changes = [replace(change, line=page.first_line + change.line) for change in done.changes]
-    return Outcome(done.to_bytes(settings.to), change_rows(page.name, changes), records=1)
+    return Outcome(done.to_bytes(settings.to), list(entries(page, done.changes)), records=1)

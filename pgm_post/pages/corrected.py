@@ -1,16 +1,13 @@
 """A page after correction, and the ways to write it."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pgm_post.errors import Error, did_you_mean
-from pgm_post.formats.lattices.results import RESULT_FORMATS, csv_row, encode
+from pgm_post.formats.lattices.results import RESULT_FORMATS, encode
 from pgm_post.formats.pages.page import Corrections, Page
-from pgm_post.formats.text.spreadsheet import safe_cell
 from pgm_post.lattice import Readings
 
-CHANGES_HEADER = "file,line,word,id,before,after,probability\n"
 _EAST_ASIAN = r"[\u3000-\u30ff\u3400-\u9fff\uff00-\uffef]"
 _IDLE_SPACE = re.compile(rf"(?<={_EAST_ASIAN}) | (?={_EAST_ASIAN})")
 
@@ -60,16 +57,6 @@ class CorrectedPage:
 
     def _accepts(self, readings: Readings) -> bool:
         return bool(readings) and readings[0].probability >= self._reject_below
-
-
-def change_rows(name: str, changes: Iterable[Change]) -> str:
-    """CSV rows to go under `CHANGES_HEADER`."""
-    rows = []
-    for change in changes:
-        texts = map(safe_cell, (change.id or "", change.before, change.after))
-        place = safe_cell(name), change.line, change.word
-        rows.append(csv_row([*place, *texts, f"{change.probability:.4f}"]))
-    return "".join(rows)
 
 
 def unspaced(text: str) -> str:
