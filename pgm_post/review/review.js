@@ -29,7 +29,8 @@ let shown = ordered, at = 0, threshold = 0, unsaved = false, keeping;
 function kindOf({ before, after }) {
   const mark = /\p{P}/u, same = (a, b) => a && a === b && mark.test(a);
   while (same(before[0], after[0])) [before, after] = [before.slice(1), after.slice(1)];
-  while (same(before.at(-1), after.at(-1))) [before, after] = [before.slice(0, -1), after.slice(0, -1)];
+  while (same(before.at(-1), after.at(-1)))
+    [before, after] = [before.slice(0, -1), after.slice(0, -1)];
   return JSON.stringify([before, after]);
 }
 
@@ -47,11 +48,12 @@ function button(key, pressed, ...label) {
 
 function row(change, index) {
   const { before, after, chosen, alike } = change;
-  const text = element("p", "text", change.left, " ", element("del", "", oneLine(before)), " ",
+  const text = element("p", "text", change.left, " ", element("del", "", oneLine(before)), " › ",
     element("ins", "", oneLine(proposal(change))), " ", change.right);
   text.dir = "auto";
   const rivals = change.rivals.slice(0, 9).map(([rival, p], n) =>
-    button(n + 1, rival === chosen, `${n + 1}: `, element("bdi", "", oneLine(rival) || "∅"), ` ${percent(p)}`));
+    button(n + 1, rival === chosen, `${n + 1}: `, element("bdi", "", oneLine(rival) || "∅"),
+      ` ${percent(p)}`));
   const place = `${files[change.file].name}, line ${change.line}, word ${change.word}`;
   const all = alike.length < 2 ? [] :
     [button("A", null, `Accept ${count(alike.length)} alike`), button("R", null, "Reject alike")];
@@ -63,7 +65,6 @@ function row(change, index) {
       button("r", chosen === before, "Reject"), " ", button("e", null, "Edit")),
     element("p", "notes", element("bdi", "", place), ...rivals, ...all),
     element("span", "verdict", verdict));
-  node.ariaCurrent = index === at;
   node.onclick = event => {
     at = index;
     (KEYS[event.target.closest("button")?.value] ?? mark)();
@@ -74,13 +75,14 @@ function row(change, index) {
 /** Move the cursor without drawing again, so that a selection of text survives. */
 function mark() {
   [...$("list").children].forEach((node, n) => (node.ariaCurrent = n === at % PAGE));
+  $("list").children[at % PAGE]?.scrollIntoView({ block: "nearest" });
 }
 
 function draw() {
   at = Math.max(0, Math.min(at, shown.length - 1));
   const first = at - (at % PAGE), rows = shown.slice(first, first + PAGE);
   $("list").replaceChildren(...rows.map((change, n) => row(change, first + n)));
-  $("list").children[at - first]?.scrollIntoView({ block: "nearest" });
+  mark();
   const making = changes.filter(made).length;
   $("counts").textContent = `${count(changes.filter(decided).length)} of ${count(changes.length)}` +
     ` decided · ${count(making)} to be made · ${count(changes.length - making)} to be left`;
@@ -101,8 +103,9 @@ function filter() {
 }
 
 function move(to) {
+  const near = to < shown.length && Math.floor(to / PAGE) === Math.floor(at / PAGE);
   at = to;
-  draw();
+  (near ? mark : draw)();
 }
 
 /** Decide the current change, or with it all alike that are still open, and go to the next open. */
@@ -114,7 +117,8 @@ function decide(choose, alike) {
   for (const change of group) change.chosen = choose(change);
   const next = shown.findIndex((change, index) => index > at && !decided(change));
   changed();
-  move(next < 0 ? at : next);
+  at = next < 0 ? at : next;
+  draw();
 }
 
 function undo() {
@@ -122,7 +126,8 @@ function undo() {
   const [current, earlier] = steps.pop();
   for (const [change, chosen] of earlier) change.chosen = chosen;
   changed();
-  move(shown.includes(current) ? shown.indexOf(current) : at);
+  at = shown.includes(current) ? shown.indexOf(current) : at;
+  draw();
 }
 
 function edit() {
@@ -137,12 +142,14 @@ function edit() {
 function save() {
   const list = changes.map(change => {
     const { file, line, word, before } = change, after = proposal(change);
-    const probability = new Map([...change.rivals, [change.after, change.probability]]).get(after) ?? 1;
+    const known = new Map([...change.rivals, [change.after, change.probability]]);
+    const probability = known.get(after) ?? 1;
     const verdict = { accepted: made(change), reviewed: decided(change) };
     return JSON.stringify({ file, line, word, before, after, probability, ...verdict });
   });
   const head = JSON.stringify({ format, id, threshold, files }).slice(0, -1);
-  const blob = new Blob([`${head},"changes":[\n${list.join(",\n")}\n]}\n`], { type: "application/json" });
+  const text = `${head},"changes":[\n${list.join(",\n")}\n]}\n`;
+  const blob = new Blob([text], { type: "application/json" });
   const link = { href: URL.createObjectURL(blob), download: "decisions.json" };
   Object.assign(document.createElement("a"), link).click();
   unsaved = false;
@@ -154,7 +161,8 @@ async function load(file) {
   if (saved?.id !== id || saved.changes?.length !== changes.length)
     return alert(`${file.name} holds no decisions about these changes.`);
   steps.push([shown[at], changes.map(change => [change, change.chosen])]);
-  restore(saved.threshold, saved.changes.map(c => (!c.reviewed ? null : c.accepted ? c.after : c.before)));
+  const chosen = change => (!change.reviewed ? null : change.accepted ? change.after : change.before);
+  restore(saved.threshold, saved.changes.map(chosen));
   changed();
   filter();
 }
@@ -192,7 +200,7 @@ document.onkeydown = event => {
   const { key, target, shiftKey } = event;
   if (target === $("find")) return void (["Enter", "Escape"].includes(key) && target.blur());
   // Caps Lock must not turn one decision into hundreds.
-  const action = KEYS[/^[a-z]$/i.test(key) ? (shiftKey ? key.toUpperCase() : key.toLowerCase()) : key];
+  const action = KEYS[key.length > 1 ? key : shiftKey ? key.toUpperCase() : key.toLowerCase()];
   if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
   if (target === $("show") && key.length > 1) return;
   event.preventDefault();
