@@ -1,14 +1,19 @@
 """What a recogniser saw, and what we make of it."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from numbers import Real
+from typing import Any, Self
+
+from pgm_post.errors import Error, did_you_mean
 
 KINDS = ("probability", "log_probability", "distance", "confidence")
 
 ROUNDED_ONE = 1.001  # the largest score that passes for a probability
 
 Position = Sequence[tuple[str, float]]
+Arc = tuple[float, float, str, float]  # start, end, label, score
 
 
 @dataclass(slots=True)
@@ -20,20 +25,82 @@ class Lattice:
     `place` is where the record came from, for messages.
     """
 
-    positions: Sequence[Position]
+    positions: Sequence[Position] = ()
     kind: str = "probability"
     id: str | int | None = None
     truth: str | None = None
     context: Mapping[str, Any] = field(default_factory=dict)
     unit: str | None = None
     place: str = field(default="", compare=False, repr=False)
+    arcs: Sequence[Arc] | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def from_arcs(cls, arcs: Iterable[Arc], kind: str = "probability", **record: Any) -> Self:
+        """A reading is a path from the lowest start to the highest end. Only these arcs count.
+
+        `record` is the other arguments of `Lattice`.
+        """
+        named = cls(id=record.get("id"), place=record.get("place", ""))
+        try:
+            checked = _checked_arcs(arcs, kind)
+        except Error as error:
+            raise Error(named.placed(str(error))) from None
+        return cls((), kind, arcs=checked, **record)
+
+    @property
+    def form(self) -> str:
+        return "positions" if self.arcs is None else "arcs"
+
+    @property
+    def size(self) -> int:
+        """How many candidates it lists."""
+        return len(self.arcs) if self.arcs else sum(map(len, self.positions))
+
+    def placed(self, problem: str) -> str:
+        """A message that names this record."""
+        place = self.place or (self.id is not None and f"lattice {self.id!r}")
+        return f"{place}: {problem}" if place else problem
 
     def __post_init__(self) -> None:
         self.context = self.context or {}
         if isinstance(self.truth, int):
             self.truth = str(self.truth)
         elif isinstance(self.truth, list | tuple):
-            self.truth = joined(list(map(str, self.truth)), self.positions)
+            listed = [[arc[2:] for arc in self.arcs]] if self.arcs else self.positions
+            self.truth = joined(list(map(str, self.truth)), listed)
+
+
+def _checked_arcs(arcs: Iterable[Any], kind: str) -> list[Arc]:
+    if kind not in KINDS:
+        raise Error(f"unknown kind {kind!r}; {did_you_mean(kind, KINDS)}")
+    checked: list[Arc] = []
+    for number, arc in enumerate(arcs):
+        try:
+            start, end, label, score = (x.item() if hasattr(x, "item") else x for x in arc)
+        except (TypeError, ValueError):
+            raise Error(f"arc {number} must be (start, end, label, score)") from None
+        if not all(isinstance(node, Real) and math.isfinite(node) for node in (start, end)):
+            raise Error(f"arc {number}: its start and end must be numbers")
+        if start >= end:
+            fault = "is a cycle" if start == end else "runs backwards, so paths could form a cycle"
+            raise Error(
+                f"arc {number}, from {start} to {end}, {fault}; an arc ends after it starts"
+            )
+        low, high = (0, ROUNDED_ONE) if kind == "probability" else (-1e300, 1e300)
+        if not isinstance(score, int | float) or not (
+            low <= score <= high or (score, kind) == (-math.inf, "log_probability")
+        ):
+            raise Error(f"arc {number}: {score!r:.40} is no {kind}")
+        checked.append((start, end, str(label), float(score)))
+    if not checked:
+        raise Error("there is no arc, and so no path")
+    first, last = min(arc[0] for arc in checked), max(arc[1] for arc in checked)
+    reached = {first}
+    for start, end, *_ in sorted(checked):
+        reached |= {end} if start in reached else set()
+    if last not in reached:
+        raise Error(f"no path leads from {first} to {last}; the arcs break off at {max(reached)}")
+    return checked
 
 
 def joined(truth: Sequence[str], positions: Iterable[Position]) -> str:

@@ -12,22 +12,20 @@ import torch
 from torch import Tensor
 
 from pgm_post import arguments
-from pgm_post.decoding.decoder import Decoder
+from pgm_post.candidates.source import source_classes
+from pgm_post.decoding.decoder import CPU, Decoder
 from pgm_post.decoding.dense_batches import Network
 from pgm_post.decoding.filtering import Neighbourhoods, filter_lattices
 from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
 from pgm_post.errors import Error, did_you_mean
+from pgm_post.evidence.adaptation import adapted
+from pgm_post.evidence.calibration import calibrated
 from pgm_post.formats.model_file import read_stored, write_stored
 from pgm_post.graph.potentials import own_copy
 from pgm_post.graph.unroll import unroll
 from pgm_post.lattice import BadRecord, Lattice, Readings
-from pgm_post.learn.fitting import (
-    CPU,
-    assemble,
-    calibrated,
-    decoder_for,
-)
+from pgm_post.learn.fitting import assemble
 from pgm_post.learn.inspection import NodeTable, table_of
 from pgm_post.model_parts import Parts
 
@@ -74,11 +72,15 @@ class Model:
         above: float | None = None,
     ) -> Iterator[Neighbourhoods]:
         """The candidates with a tag on one of the best `parses`, and a probability `above` this."""
-        return filter_lattices(self.parts, self.device, lattices, parses, above)
+        return filter_lattices(self.decoder, lattices, parses, above)
 
     def calibrate(self, lattices: Iterable[Lattice | BadRecord], method: str = "logistic") -> Self:
         """A new model that knows the scores and confusions of the recogniser behind `lattices`."""
-        return type(self)(calibrated(self.parts, lattices, method), self.device)
+        return type(self)(calibrated(self.decoder, lattices, method), self.device)
+
+    def adapt(self, lattices: Iterable[Lattice | BadRecord]) -> Self:
+        """A new model that has learned from `lattices` alone, by EM. No truth is needed or used."""
+        return type(self)(adapted(self.decoder, lattices), self.device)
 
     @torch.no_grad()
     def best(self, evidence: Any, lengths: Any = None, top: int = 1) -> Best:
@@ -122,7 +124,7 @@ class Model:
 
     @cached_property
     def decoder(self) -> Decoder:
-        return decoder_for(self.parts, self.device)
+        return Decoder(self.parts, self.device)
 
     @cached_property
     def _network(self) -> Network:
@@ -152,6 +154,7 @@ def load(name: str | PathLike[str]) -> Model:
     path = bundled[name] if name in bundled else Path(name)
     if not path.is_file():
         raise Error(f"{name}: no such model file or bundled model; {did_you_mean(name, bundled)}")
+    source_classes()  # a file may hold any of them
     parts = read_stored(path)
     try:
         return Model(parts)

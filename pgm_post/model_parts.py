@@ -19,13 +19,12 @@ from pgm_post.stored import stored
 @stored("model")
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """`pruner` is the fitted cheap graph of a `prune` attribute; `calibrations` go by kind."""
+    """`sources` go by their attribute, and `calibrations` by the kind of score."""
 
     graph: nx.Graph
     vocabularies: Mapping[Hashable, Vocabulary]
     learned: Sequence[Factor]
     sources: Mapping[str, Source] = field(default_factory=dict)
-    pruner: "Parts | None" = None
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     card: Mapping[str, Any] = field(default_factory=dict)
 
@@ -46,6 +45,42 @@ class Parts:
     @cached_property
     def reach(self) -> int:
         return max((factor.reach for factor in self.factors), default=0)
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """Of the first node that reads a position."""
+        return self.vocabularies[self.structure.observed[0]]
+
+    @cached_property
+    def alphabet(self) -> Vocabulary | None:
+        """All the states that any position may take, sorted; None for an open vocabulary."""
+        vocabularies = [self.vocabularies[node] for node in self.structure.observed]
+        if any(vocabulary.open for vocabulary in vocabularies):
+            return None
+        states = sorted({state for vocabulary in vocabularies for state in vocabulary.states})
+        return Vocabulary(tuple(states), fold=any(vocabulary.fold for vocabulary in vocabularies))
+
+    @cached_property
+    def is_state(self) -> np.ndarray:
+        """Whether each [observed node, state of the alphabet] go together."""
+        states = self.alphabet.states if self.alphabet else ()
+        return np.array([self.vocabularies[n].index(states) >= 0 for n in self.structure.observed])
+
+    @property
+    def has_empty_state(self) -> bool:
+        return self.alphabet is not None and "" in self.alphabet.numbers
+
+    @cached_property
+    def is_ambiguous(self) -> bool:
+        """Whether two different runs of states could spell one text."""
+        states = self.alphabet.states if self.alphabet else ()
+        if self.structure.separator:
+            return any(len(state.split()) != 1 for state in states)
+        return any(len(state) != 1 for state in states)
+
+    @property
+    def reads_characters(self) -> bool:
+        return any(source.reads_characters for source in self.sources.values())
 
     def _unchanging(self, node: Hashable) -> Factor:
         """A template repeats its context nodes too; this ties the copies together."""

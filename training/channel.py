@@ -100,7 +100,7 @@ def small_model(data: Path, sentences: int) -> pp.Model:
 def verdicts(model: pp.Model, channel: Channel, pages: Sequence[Labelled]) -> list[Verdicts]:
     speller = replace(model.sources["spell"], channel=channel)
     return [
-        Verdicts.of(*speller.spellings(glyphs, model.decoder.tables), glyphs, truth)
+        Verdicts.of(*speller.spellings(glyphs, model.decoder), glyphs, truth)
         for glyphs, truth in for_judge(pages)
     ]
 

@@ -103,7 +103,7 @@ def coverage(
     for model in (paper, ours):
         expand = model.sources["expand"]
         scorer, confusions = expand.scorer, expand.scorer.confusions
-        found = model.decoder.tables.offered(lattices)
+        found = model.decoder.offered(lattices)
         found = found.take(np.flatnonzero(expand.serves(lattices)[found.position]))
         lists, best = Lists.of(
             found, confusions.index(found.text), len(confusions.labels), lattices

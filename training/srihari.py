@@ -62,14 +62,18 @@ def figures(model: Model, sentences: Sequence[Sentence], lattices: Sequence[Latt
     names = np.array(model.vocabularies["tag"].states, object)
     counts = np.zeros((len(CRITERIA), len(SEQUENCES), 2))
     for search in model.decoder.search(lattices):
-        words, tags = search.candidates.text[search.row], names[search.slots.states["tag"]]
+        ends = search.slots.row < 0
+        words = search.found.text[search.slots.row]
+        tags = names[np.where(ends, 0, search.product.states("tag"))]
         paths, _ = search.trellis.best(search.evidence, max(SEQUENCES))
         for number, item in enumerate(search.items):
             sentence = sentences[item]
-            found = np.array([path[path >= 0] for path in paths[number].numpy() if path.max() >= 0])
+            found = np.array(
+                [path[path >= 0][:-1] for path in paths[number].numpy() if path.max() >= 0]
+            )
             pairs = zip(sentence.tokens, lattices[item].positions, strict=True)
             listed = np.array([word in dict(position) for word, position in pairs])
-            length, slots = len(listed), (search.slots.item == number).sum()
+            length, slots = len(listed), (search.slots.item == number).sum() - 1
             for column, count in enumerate(SEQUENCES):
                 right = words[found[:count]] == np.array(sentence.tokens, object)
                 tagged = tags[found[:count]] == np.array(sentence.labels["tag"], object)
@@ -107,7 +111,7 @@ def syntax(data: Path, split: str, train: Sequence[Sentence]) -> None:
         for name, *both in zip(CRITERIA, ours, PAPER[add_truth], strict=True):
             rows.append([name, *(f"{a:.1f} ({b:.1f})" for a, b in zip(*both, strict=True))])
         print(table(rows))
-        slots = sum(len(search.row) for search in model.decoder.search(lattices))
+        slots = sum((search.slots.row >= 0).sum() for search in model.decoder.search(lattices))
         print(f"{slots / len(pairs):.1f} (word, tag) pairs a word{' (4.4)' * (not add_truth)}\n")
     for name, each in {"the tag model": model, "the bundled model": load("english")}.items():
         print(f"{name}, given the scores: {evaluate(each, read).units.after:.1%} of words right")

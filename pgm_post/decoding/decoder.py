@@ -1,162 +1,204 @@
-"""What every decoder does: stream records in batches, and answer each one in its place."""
+"""The one decoder: it streams records in batches, and hands each to the cheapest executor."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 import torch
 
+from pgm_post.candidates.source import Candidates
+from pgm_post.decoding.alignments import alignment_searches
+from pgm_post.decoding.arc_search import ArcSearch, arc_searches
+from pgm_post.decoding.batch import Batch, batches_of
+from pgm_post.decoding.dense_search import Columns, dense_searches
+from pgm_post.decoding.search import Search
+from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
-from pgm_post.evidence.raw_scores import Listed, without
-from pgm_post.graph.vocabulary import Vocabulary
-from pgm_post.lattice import BadRecord, Lattice, Reading, Readings
+from pgm_post.evidence.raw_scores import without
+from pgm_post.lattice import BadRecord, Lattice, Readings
 from pgm_post.model_parts import Parts
 
 T = TypeVar("T")
-
-NO_FIT = "no reading fits"
+Executor = Callable[[Batch], Iterable[Any]]
+CPU = torch.device("cpu")
 _CANDIDATES_PER_BATCH = 200_000
+# A template is decoded over all its states while one step's table has at most this many entries.
+_DENSE_STEP = 1 << 20
+# Dense rows are far cheaper than arcs, up to the first number. The second is for a last resort.
+_FEW_ALIGNMENTS, _MOST_ALIGNMENTS = 64, 20_000
 
 
 class Decoder:
-    def __init__(self, parts: Parts, device: torch.device) -> None:
-        self.parts, self.device = parts, device
-        self.structure = parts.structure
+    """Also the `Host` of the model's sources."""
+
+    def __init__(self, parts: Parts, device: torch.device = CPU) -> None:
+        self.parts, self.device, self.structure = parts, device, parts.structure
+        self.node, self.vocabulary = self.structure.observed[0], parts.vocabulary
+        self.factors: Sequence[Factor] = parts.factors
+        self.separator, self.sources = self.structure.separator, parts.sources
+
+    def having(self, **fields: Any) -> "Decoder":
+        return Decoder(replace(self.parts, **fields), self.device)
 
     def decode(
         self, records: Iterable[Lattice | BadRecord], top: int, tokens: bool
     ) -> Iterator[Readings]:
-        def run(lattices: Sequence[Lattice], listed: Listed) -> list[Readings]:
-            return self._decode(lattices, listed, top, tokens)
-
-        return self.stream(records, run, lambda reason: Readings([], reason, malformed=True))
+        return self.stream(
+            records,
+            lambda search, _: search.readings(top, tokens),
+            lambda reason: Readings([], reason, malformed=True),
+            self.plan(tokens),
+        )
 
     def score(self, lattices: Iterable[Lattice], texts: Iterable[str]) -> list[float]:
         """log P(text | lattice) for each pair; minus infinity for a text that cannot be read."""
-        labelled = (
-            replace(lattice, truth=text) for lattice, text in zip(lattices, texts, strict=True)
-        )
-        return list(self.stream(labelled, self._score, lambda reason: -math.inf))
+
+        def ask(search: Search, own: Sequence[Lattice]) -> list[float]:
+            return search.log_probabilities([one.truth or "" for one in own]).tolist()
+
+        labelled = (replace(one, truth=text) for one, text in zip(lattices, texts, strict=True))
+        return list(self.stream(labelled, ask, lambda _: -math.inf, self.plan()))
 
     def explain(self, lattice: Lattice, text: str) -> dict[str, float]:
         """What the evidence and each factor give `text`, with the best states of hidden nodes."""
-        raise NotImplementedError
+        (shares,) = self.stream(
+            [replace(lattice, truth=text)],
+            lambda search, own: [search.shares(own[0].truth)],
+            lambda _: {"evidence": -math.inf},
+            self.plan(),
+        )
+        return shares
+
+    def plan(self, tokens: bool = False) -> list[Executor]:
+        """The executors, cheapest first. Each takes the items that it can, and leaves the rest."""
+        parts, structure = self.parts, self.structure
+        if parts.alphabet is None or parts.sources:
+            return [self.by_arcs]
+        few, most = (partial(self._aligned, n) for n in (_FEW_ALIGNMENTS, _MOST_ALIGNMENTS))
+        wide = len(parts.alphabet) ** (max(1, parts.reach) + 1) > _DENSE_STEP
+        if structure.repeat and not structure.rules and (wide or len(parts.vocabularies) > 1):
+            return [self.by_arcs]
+        # Only arcs give a template's tags, and sum the ways in which states spell one text.
+        if parts.is_ambiguous or (structure.repeat and (wide or (tokens and structure.hidden))):
+            return [self.by_arcs, self._dense, most]
+        return [self._dense, few, self.by_arcs, most]
 
     def stream(
         self,
         records: Iterable[Lattice | BadRecord],
-        run: Callable[[Sequence[Lattice], Listed], Sequence[T]],
+        ask: Callable[[Any, Sequence[Lattice]], Iterable[T]],
         refuse: Callable[[str], T],
+        plan: Sequence[Executor],
     ) -> Iterator[T]:
-        """One answer per record: `run`'s, unless it or an earlier check finds a problem."""
+        """One answer for each record, in its place: `ask`'s, unless the record has a problem."""
         if self.device.type == "meta":
             raise Error("device 'meta' holds no values, so it cannot give readings")
         room = _CANDIDATES_PER_BATCH if self.device.type == "cpu" else self.structure.memory // 1024
-        for batch in _batches(records, room):
-            lattices = [self.prepared(record) for record in batch if isinstance(record, Lattice)]
-            listed = self.listed(lattices)
-            answers = enumerate(run(lattices, listed) if lattices else ())
-            for record in batch:
+        for given in batches_of(records, room):
+            answers: dict[int, T] = {}
+            forms: dict[Any, dict[int, Lattice]] = {}
+            for at, record in enumerate(given):
                 if isinstance(record, BadRecord):
-                    yield refuse(record.reason)
-                    continue
-                item, answer = next(answers)
-                yield (
-                    refuse(placed(record, listed.problems[item]))
-                    if item in listed.problems
-                    else answer
-                )
+                    answers[at] = refuse(record.reason)
+                else:
+                    forms.setdefault(record.form, {})[at] = self.prepared(record)
+            for lattices in forms.values():
+                answers |= self._answers(lattices, ask, refuse, plan)
+            yield from (answers[at] for at in range(len(given)))
+
+    def _answers(
+        self,
+        waiting: dict[int, Lattice],
+        ask: Callable[[Any, Sequence[Lattice]], Iterable[T]],
+        refuse: Callable[[str], T],
+        plan: Sequence[Executor],
+    ) -> dict[int, T]:
+        answers: dict[int, T] = {}
+        refusals: dict[int, str] = {}
+        batch = Batch(self, list(waiting.values()))
+        for execute in plan:
+            places = list(waiting)
+            if len(places) < len(batch.lattices):
+                batch = Batch(self, list(waiting.values()))
+            for search in execute(batch):
+                found = ask(search, [batch.lattices[item] for item in search.items])
+                answers.update(zip([places[item] for item in search.items], found, strict=True))
+            for item, problem in batch.problems.items():
+                answers[places[item]] = refuse(batch.lattices[item].placed(problem))
+            refusals = {places[item]: cause for item, cause in batch.refusals.items()} | refusals
+            if len(answers) == len(answers | waiting):
+                return answers
+            waiting = {at: lattice for at, lattice in waiting.items() if at not in answers}
+        return answers | {at: refuse(one.placed(refusals[at])) for at, one in waiting.items()}
+
+    def skipped(self, lattice: Lattice) -> set[str]:
+        """The marks that the graph skips, and the gaps in a line of print."""
+        if lattice.unit == "character" and not self.separator:
+            states = self.parts.alphabet.numbers if self.parts.alphabet else ()
+            return self._skipped | {gap for gap in " \n" if gap not in states}
+        return self._skipped
 
     def prepared(self, lattice: Lattice) -> Lattice:
-        """Without the positions that the graph skips, and the gaps in a line of print."""
-        skipped = set(self._skipped)
-        if lattice.unit == "character" and "spell" not in self.parts.sources:
-            skipped |= {"", " ", "\n"} - set(self.alphabet.states if self.alphabet else ())
-        return without(lattice, skipped) if skipped else lattice
+        """Without the positions where a skipped mark wins, and without those marks in its truth."""
+        marks = self.skipped(lattice)
+        return without(lattice, marks) if marks else lattice
 
-    def listed(self, lattices: Sequence[Lattice]) -> Listed:
-        try:
-            listed = Listed.of(lattices, self.alphabet)
-        except (TypeError, ValueError, LookupError):
-            raise Error("a lattice's positions must be lists of (label, score) pairs") from None
-        if self.structure.separator and "spell" not in self.parts.sources:
-            for item, lattice in enumerate(lattices):
-                if lattice.unit == "character":
-                    listed.problems[item] = "the model reads words, and has no `spell` to make them"
-        return listed
+    def offered(self, lattices: Sequence[Lattice]) -> Candidates:
+        return Batch(self, lattices).offered
+
+    def posterior(
+        self,
+        found: Candidates,
+        lattices: Sequence[Lattice],
+        factors: Sequence[Factor] | None = None,
+        cheap: Parts | None = None,
+    ) -> np.ndarray:
+        if cheap:
+            unresolved = replace(found, state=np.full(len(found), -1))
+            return Decoder(cheap, self.device).posterior(unresolved, lattices)
+        posterior = np.zeros(len(found))
+        for search in self.over(found, Batch(self, lattices), factors):
+            posterior[search.origin] = search.row_marginals
+        return posterior
+
+    def best(self, found: Candidates, lattices: Sequence[Lattice]) -> list[np.ndarray]:
+        rows = [np.zeros(0, np.int64)] * len(lattices)
+        for search in self.over(found, Batch(self, lattices)):
+            for item, (path,) in zip(search.items, search.best(1)[0], strict=True):
+                taken = search.origin[search.slots.row[path[path >= 0]]]
+                rows[item] = taken[np.diff(taken, prepend=-1) != 0]
+        return rows
+
+    def search(self, lattices: Sequence[Lattice]) -> Iterator[ArcSearch]:
+        return self.by_arcs(Batch(self, lattices))
+
+    def by_arcs(self, batch: Batch) -> Iterator[ArcSearch]:
+        return self.over(batch.candidates, batch)
+
+    def over(
+        self, found: Candidates, batch: Batch, factors: Sequence[Factor] | None = None
+    ) -> Iterator[ArcSearch]:
+        factors = self.factors if factors is None else factors
+        known = batch.separators, batch.context
+        return arc_searches(self.parts, factors, found, *known, self.device, batch.refusals)
+
+    def _dense(self, batch: Batch) -> Iterable[Search]:
+        if batch.form != "positions":
+            return ()
+        known = batch.listed, batch.scores, batch.context
+        return dense_searches(self._columns, *known, batch.refusals)
+
+    def _aligned(self, most: int, batch: Batch) -> Iterable[Search]:
+        return alignment_searches(self._columns, batch.offered, batch.context, most)
 
     @cached_property
-    def alphabet(self) -> Vocabulary | None:
-        """All the states that any position may take, sorted; None for an open vocabulary."""
-        vocabularies = [self.parts.vocabularies[node] for node in self.structure.observed]
-        if vocabularies[0].open:
-            return None
-        states = sorted({state for vocabulary in vocabularies for state in vocabulary.states})
-        return Vocabulary(tuple(states), fold=any(vocabulary.fold for vocabulary in vocabularies))
+    def _columns(self) -> Columns:
+        return Columns(self.parts, self.device)
 
     @cached_property
-    def _skipped(self) -> str:
-        return "".join(
-            self.structure.options(node).get("skip", "") for node in self.structure.observed
-        )
-
-    def _decode(
-        self, lattices: Sequence[Lattice], listed: Listed, top: int, tokens: bool
-    ) -> list[Readings]:
-        raise NotImplementedError
-
-    def _score(self, lattices: Sequence[Lattice], listed: Listed) -> list[float]:
-        """The log probability of each lattice's truth."""
-        raise NotImplementedError
-
-
-def placed(lattice: Lattice, problem: str) -> str:
-    place = lattice.place or (lattice.id is not None and f"lattice {lattice.id!r}")
-    return f"{place}: {problem}" if place else problem
-
-
-def ranked(found: list[Reading]) -> Readings:
-    """Best first, each text once: labels of several characters can spell one twice."""
-    if len(found) > 1:
-        by_text: dict[str, Reading] = {}
-        for reading in found:
-            if twin := by_text.get(reading.text):
-                reading = replace(
-                    twin, probability=min(1.0, twin.probability + reading.probability)
-                )
-            by_text[reading.text] = reading
-        found = sorted(by_text.values(), key=lambda reading: -reading.probability)
-    return Readings(found, None if found else NO_FIT)
-
-
-def log_share(part: torch.Tensor, whole: torch.Tensor) -> np.ndarray:
-    """part - whole, which rounding must not lift above 0, nor an impossible item turn into NaN."""
-    return (
-        (part - whole)
-        .nan_to_num(-math.inf, neginf=-math.inf)
-        .clamp(max=0)
-        .double()
-        .numpy(force=True)
-    )
-
-
-def _batches(records: Iterable[Any], room: int) -> Iterator[list[Lattice | BadRecord]]:
-    batch: list[Lattice | BadRecord] = []
-    size = 0
-    for record in [records] if isinstance(records, Lattice) else records:
-        if isinstance(record, Lattice):
-            size += sum(map(len, record.positions))
-        elif not isinstance(record, BadRecord):
-            raise Error(
-                f"expected lattices, as pgm_post.read gives them, not {type(record).__name__}"
-            )
-        batch.append(record)
-        size += 10
-        if size >= room:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
+    def _skipped(self) -> set[str]:
+        options = map(self.structure.options, self.structure.observed)
+        return {mark for each in options for mark in each.get("skip", "")}

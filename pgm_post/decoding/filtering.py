@@ -1,23 +1,22 @@
 """Hull's and Srihari's product: each word's candidates, less those that its context rules out."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 import orjson
-import torch
 
-from pgm_post.decoding.decoder import NO_FIT
-from pgm_post.decoding.search import Search
-from pgm_post.decoding.slots import SlotDecoder
-from pgm_post.engine.runs import Slots
+from pgm_post.decoding.arc_search import ArcSearch
+from pgm_post.decoding.batch import Batch
+from pgm_post.decoding.decoder import Decoder
+from pgm_post.decoding.search import NO_FIT
+from pgm_post.decoding.steps import FIRST
+from pgm_post.engine.labellings import Spelling
 from pgm_post.errors import Error
-from pgm_post.evidence.raw_scores import Listed
 from pgm_post.graph.attributes import is_whole
+from pgm_post.graph.vocabulary import UNLABELLED
 from pgm_post.lattice import BadRecord, Lattice
-from pgm_post.learn.encoding import UNLABELLED
-from pgm_post.model_parts import Parts
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +48,7 @@ def filtered_line(record: Lattice | BadRecord, kept: Neighbourhoods) -> bytes:
 
 
 def filter_lattices(
-    parts: Parts,
-    device: torch.device,
+    decoder: Decoder,
     records: Iterable[Lattice | BadRecord],
     parses: int | None = None,
     above: float | None = None,
@@ -59,85 +57,89 @@ def filter_lattices(
 
     In a model without tags, a parse is a reading. No position is left without a word.
     """
-    structure = parts.structure
+    parts, structure = decoder.parts, decoder.structure
     if parses is None and above is None:
         raise Error("filtering needs a number of parses, a least probability, or both")
     if parses is not None and not (is_whole(parses) and parses > 0):
         raise Error(f"the number of parses must be a whole number above 0, not {parses!r}")
     if above is not None and not (isinstance(above, Real) and 0 <= float(above) <= 1):
         raise Error(f"the least probability must be from 0 to 1, not {above!r}")
-    if not structure.repeat or structure.rules or "segment" in parts.sources:
-        raise Error("filtering needs a template with one state a position, and no rule")
-    decoder = SlotDecoder(parts, device)
+    if not structure.repeat or structure.options(decoder.node).get("segment"):
+        raise Error("filtering needs a template with one state a position")
     tags = [node for node in structure.hidden if parts.vocabularies[node].states != UNLABELLED]
-    tag = tags[0] if tags else None
 
-    def run(lattices: Sequence[Lattice], listed: Listed) -> list[Neighbourhoods]:
-        for item, lattice in enumerate(lattices):
-            if lattice.unit == "character" and structure.unit == "word":
-                listed.problems[item] = "filtering needs a lattice of words, not of characters"
-        searches = decoder.search(lattices, listed)
-        return [each for search in searches for each in _filtered(search, tag, parses, above or 0)]
+    def by_positions(batch: Batch) -> Iterator[ArcSearch]:
+        for item, lattice in enumerate(batch.lattices):
+            if lattice.form != "positions" or (lattice.unit, structure.unit) == (
+                "character",
+                "word",
+            ):
+                batch.problems[item] = "filtering needs a lattice with a position for each word"
+        return decoder.by_arcs(batch) if batch.form == "positions" else iter(())
 
     return decoder.stream(
-        records, run, lambda reason: Neighbourhoods(reason=reason, malformed=True)
+        records,
+        lambda search, own: _filtered(search, own, tags[0] if tags else None, parses, above or 0),
+        lambda reason: Neighbourhoods(reason=reason, malformed=True),
+        [by_positions],
     )
 
 
 def _filtered(
-    search: Search, tag: Hashable | None, parses: int | None, above: float
+    search: ArcSearch,
+    lattices: Sequence[Lattice],
+    tag: Hashable | None,
+    parses: int | None,
+    above: float,
 ) -> Iterator[Neighbourhoods]:
-    slots = search.slots
-    position = (np.cumsum(slots.lengths) - slots.lengths)[slots.item] + slots.start
-    label = search.row if tag is None else slots.states[tag]
-    _, first, group = np.unique(
-        position * (label.max(initial=0) + 1) + label, return_index=True, return_inverse=True
-    )
-    if tag is not None and all(
-        node == tag for f in search.factors if f.reach for node, _ in f.scope
-    ):
-        # Only the tags interact, so the words can be summed out first: the search is far smaller.
-        coarse = _summed(search, tag, first, group)
-        marginals = coarse.marginals[group] * np.exp(search.local - coarse.local[group])
-        group_of = np.arange(len(first))
-    else:
-        coarse, marginals, group_of = search, search.marginals, group
-
-    kept = marginals > 0
+    slots, found, marginals = search.slots, search.found, search.marginals
+    lengths = np.array([len(lattice.positions) for lattice in lattices])
+    kept, ends = (marginals > 0) & (slots.row >= 0), lengths.cumsum()
+    position = (ends - lengths)[slots.item] + np.append(found.since, 0)[slots.row].astype(int)
+    label = slots.row if tag is None else search.product.states(tag)
     if parses:
-        paths, shares = coarse.best(parses, None if coarse is not search else tag)
-        chosen = paths[shares > -np.inf]
-        kept &= np.isin(group, group_of[chosen[chosen >= 0]])
-    _, word = np.unique(search.row, return_inverse=True)
-    probability = np.bincount(word, marginals)[word].clip(max=1)
-    likeliest = np.zeros(slots.lengths.sum())
+        group = np.unique(
+            np.c_[slots.item, position, label, slots.kind], axis=0, return_inverse=True
+        )[1].ravel()
+        paths = _best_parses(search, tag, group, parses)
+        kept &= np.isin(group, group[paths[paths >= 0]])
+    probability = np.append(search.row_marginals, 0)[slots.row]
+    likeliest = np.zeros(ends[-1] + 1)
     np.maximum.at(likeliest, position[kept], probability[kept])
     kept &= probability >= np.minimum(above, likeliest[position])
 
     words: list[dict[str, float]] = [{} for _ in likeliest]
     tags: list[dict[str, float]] = [{} for _ in likeliest]
+    whole = search.labels
     for slot in np.flatnonzero(kept).tolist():
-        words[position[slot]][search.candidates.text[search.row[slot]]] = float(probability[slot])
-        if tag is not None:
-            name, totals = search.parts.vocabularies[tag].states[label[slot]], tags[position[slot]]
-            totals[name] = totals.get(name, 0) + marginals[slot]
-    for end, length in zip(np.cumsum(slots.lengths), slots.lengths, strict=True):
-        span = slice(end - length, end)
-        if not all(words[span]):
+        words[position[slot]][whole[slots.row[slot]]] = float(probability[slot])
+        if tag is not None and slots.kind[slot] == FIRST:
+            name = search.product.parts.vocabularies[tag].states[label[slot]]
+            tags[position[slot]][name] = tags[position[slot]].get(name, 0) + marginals[slot]
+    for span, total in zip(map(slice, ends - lengths, ends), search.log_partition, strict=True):
+        if total == -np.inf:
             yield Neighbourhoods(reason=NO_FIT)
             continue
         ranked_tags = [[name for name, _ in _ranked(totals)] for totals in tags[span]]
         yield Neighbourhoods(list(map(_ranked, words[span])), ranked_tags)
 
 
-def _summed(search: Search, tag: Hashable, first: np.ndarray, group: np.ndarray) -> Search:
-    """The search with one slot for each group, whose first member is in `first`."""
-    local = np.full(len(first), -np.inf)
-    np.logaddexp.at(local, group, search.local)
-    old = search.slots
-    states = {tag: old.states[tag][first]}
-    slots = Slots(old.lengths, old.item[first], old.start[first], old.end[first], states)
-    return replace(search, row=search.row[first], slots=slots, local=local)
+def _best_parses(
+    search: ArcSearch, tag: Hashable | None, group: np.ndarray, top: int
+) -> np.ndarray:
+    """As paths of slots. Those of one `group` differ only in their words."""
+    product, slots = search.product, search.slots
+    if tag is None:
+        return search.best(top)[0]
+    plain = not product.parts.structure.rules and (search.found.end - search.found.start == 1).all()
+    if plain and all(node == tag for f in product.factors if f.reach for node, _ in f.scope):
+        # Only the tags interact, so one slot can stand for its whole group, and no pool is needed.
+        first = np.unique(group, return_index=True)[1]
+        summed = np.full(len(group), -np.inf)
+        np.logaddexp.at(summed, first[group], slots.local)
+        return search.trellis.best(search.on_device(summed), top).states.numpy(force=True)
+    tags = np.where(slots.kind == FIRST, product.states(tag), -1)
+    return search.best(top, Spelling.one_each(tags))[0]
 
 
 def _ranked(probabilities: dict[str, float]) -> list[tuple[str, float]]:

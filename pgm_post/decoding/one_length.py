@@ -11,7 +11,7 @@ from torch import Tensor
 
 from pgm_post.engine.chain import Chain
 from pgm_post.engine.elimination import Elimination
-from pgm_post.engine.labellings import Labels, best_labellings
+from pgm_post.engine.labellings import Spelling, best_labellings
 from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
 from pgm_post.engine.sweep import sweep
@@ -149,10 +149,8 @@ class Layout:
             )
         variable = np.repeat(np.arange(len(self.sizes)), self.sizes)
         observed = np.isin(variable, self.unrolled.positions)
-        start = np.searchsorted(self.unrolled.positions, variable)
-        pieces = observed * (1 + np.arange(len(variable)))
-        labels = Labels(np.array([self.length]), start, start + observed, pieces[:, None])
-        return best_labellings(self.trellis, evidence, labels, top)
+        spelling = Spelling.one_each(np.where(observed, np.arange(len(variable)), -1))
+        return best_labellings(self.trellis, evidence, spelling, top)
 
     def _states(self, node: Hashable) -> list[str]:
         return [self.parts.vocabularies[node].states[state] for state in self.orders[node]]

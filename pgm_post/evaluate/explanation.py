@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from pgm_post.decoding.decoder import placed
 from pgm_post.errors import Error
 from pgm_post.evaluate.metrics import first_choice
 from pgm_post.evaluate.text_table import printable, table
@@ -51,13 +50,13 @@ def explain(model: Model, lattice: Lattice, against: str | None = None) -> Expla
     (readings,) = model.decode([lattice], top=2)
     if not readings:
         reason = readings.reason or ""
-        raise Error(reason if readings.malformed else placed(lattice, reason))
+        raise Error(reason if readings.malformed else lattice.placed(reason))
     probabilities = [(reading.text, reading.probability) for reading in readings]
     if against is not None:
         (score,) = model.decoder.score([lattice], [against])
         if score == -math.inf:
             cause = "its length, the candidates or a rule exclude it"
-            raise Error(placed(lattice, f"the model cannot read {against!r} here: {cause}"))
+            raise Error(lattice.placed(f"the model cannot read {against!r} here: {cause}"))
         probabilities[1:] = [(against, math.exp(score))]
     accounts = [Account(text, p, model.decoder.explain(lattice, text)) for text, p in probabilities]
     own = first_choice(lattice, model.structure.separator)

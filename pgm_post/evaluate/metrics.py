@@ -10,6 +10,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from pgm_post.evidence.raw_scores import units
+from pgm_post.evidence.scores import of_arcs
 from pgm_post.lattice import Lattice
 
 LEVELS = ("record", "unit", "position")
@@ -43,9 +44,21 @@ def position_separator(lattice: Lattice, separator: str) -> str:
 
 def first_choice(lattice: Lattice, separator: str = "") -> str:
     """The recogniser's own reading. Of equal scores, the one listed first wins."""
+    if lattice.arcs:
+        return position_separator(lattice, separator).join(filter(None, _best_path(lattice)))
     best = min if lattice.kind == "distance" else max
     labels = (best(position, key=itemgetter(1))[0] for position in lattice.positions if position)
-    return position_separator(lattice, separator).join(labels)
+    return position_separator(lattice, separator).join(filter(None, labels))
+
+
+def _best_path(lattice: Lattice) -> tuple[str, ...]:
+    arcs = sorted(lattice.arcs or (), key=itemgetter(0))
+    best: dict[float, tuple[float, tuple[str, ...]]] = {arcs[0][0]: (0, ())}
+    scores = of_arcs(np.array([arc[3] for arc in arcs]), lattice.kind)
+    for (start, end, label, _), score in zip(arcs, scores, strict=True):
+        if start in best and (end not in best or best[start][0] + score > best[end][0]):
+            best[end] = best[start][0] + score, (*best[start][1], label)
+    return best[max(best)][1]
 
 
 def is_truth(lattice: Lattice, text: str, separator: str = "") -> bool:

@@ -63,7 +63,10 @@ class Densities:
         place = np.interp(_margins(listed, kind), _GRID, np.arange(len(_GRID)))
         below = np.minimum(place.astype(int), len(_GRID) - 2)
         row = listed.code if len(self.tables) > 1 else 0
-        low, high = self.tables[row, below], self.tables[row, below + 1]
+        # A label that is nothing, or several states, counts as an average state.
+        tables = np.vstack([self.tables, self.tables.mean(0)])
+        row = np.minimum(row, len(self.tables))
+        low, high = tables[row, below], tables[row, below + 1]
         scores = low + (place - below) * (high - low)
         worst = -listed.largest(-scores)
         scores[listed.raw == -np.inf] = -np.inf

@@ -20,7 +20,8 @@ class Listed:
     """Row r offers `texts[code[r]]` with score `raw[r]` at `position[r]` of the whole batch.
 
     Rows are sorted by position and code, so the order in the lattice does not matter. An item with
-    an entry in `problems` has no rows.
+    an entry in `problems` has no rows. The first `classes` texts are states; each of the others is
+    nothing or several states.
     """
 
     lengths: np.ndarray
@@ -30,10 +31,17 @@ class Listed:
     code: np.ndarray
     raw: np.ndarray
     problems: dict[int, str]
+    classes: int
 
     @classmethod
-    def of(cls, lattices: Sequence[Lattice], alphabet: Vocabulary | None = None) -> "Listed":
-        """With an `alphabet`, codes are its states and other labels are passed over."""
+    def of(
+        cls,
+        lattices: Sequence[Lattice],
+        alphabet: Vocabulary | None,
+        separator: str,
+        problems: dict[int, str],
+    ) -> "Listed":
+        """With an `alphabet`, labels that are not made of its states are passed over."""
         lengths = np.array([len(lattice.positions) for lattice in lattices], np.int64)
         kinds = np.array([lattice.kind for lattice in lattices], str)
         positions = list(chain.from_iterable(lattice.positions for lattice in lattices))
@@ -43,11 +51,18 @@ class Listed:
         raw = np.fromiter(map(itemgetter(1), pairs), float, len(pairs))
 
         distinct = set(labels)
-        texts = alphabet.states if alphabet else sorted(set(map(_text, distinct)))
-        codes = (alphabet or Vocabulary(tuple(texts))).index(map(_text, distinct))
-        code_of = dict(zip(distinct, codes.tolist(), strict=True))
+        states = alphabet or Vocabulary(tuple(sorted(set(map(_text, distinct)))))
+        code_of = dict(zip(distinct, states.index(map(_text, distinct)).tolist(), strict=True))
+        others: dict[str, int] = {}
+        for label in sorted((label for label in distinct if code_of[label] < 0), key=_text):
+            pieces = states.pieces(_text(label), separator)
+            if (states.index(pieces) >= 0).all():
+                code_of[label] = len(states) + others.setdefault(
+                    separator.join(pieces), len(others)
+                )
+        texts = (*states.states, *others) if others else states.states
         code = np.fromiter(map(code_of.__getitem__, labels), np.int64, len(labels))
-        listed = cls(lengths, kinds, texts, position, code, raw, {})
+        listed = cls(lengths, kinds, texts, position, code, raw, problems, len(states))
         return listed._checked()._once_each()
 
     @cached_property
@@ -59,6 +74,12 @@ class Listed:
     def offset(self) -> np.ndarray:
         """Of each position within its item."""
         return np.arange(len(self.item)) - (np.cumsum(self.lengths) - self.lengths)[self.item]
+
+    @cached_property
+    def uneven(self) -> np.ndarray:
+        """For each item: whether some label of it is nothing or several states."""
+        items = self.item[self.position[self.code >= self.classes]]
+        return np.bincount(items, minlength=len(self.lengths)) > 0
 
     def is_kind(self, kind: str) -> np.ndarray:
         """For each position."""
@@ -78,12 +99,10 @@ class Listed:
         return np.bincount(self.position, values, len(self.item))
 
     def _checked(self) -> Self:
-        problems = {
-            int(
-                item
-            ): f"unknown kind {str(self.kinds[item])!r}; {did_you_mean(self.kinds[item], KINDS)}"
-            for item in np.flatnonzero(~np.isin(self.kinds, KINDS))
-        }
+        problems = self.problems
+        for item in np.flatnonzero(~np.isin(self.kinds, KINDS)).tolist():
+            kind = str(self.kinds[item])
+            problems[item] = f"unknown kind {kind!r}; {did_you_mean(kind, KINDS)}"
         lowest = np.where(self.is_kind("probability"), 0, np.finfo(float).min)
         lowest[self.is_kind("log_probability")] = -np.inf
         highest = np.where(self.is_kind("probability"), ROUNDED_ONE, np.finfo(float).max)
@@ -103,7 +122,7 @@ class Listed:
             )
         if problems:
             keep &= ~np.isin(self.item, list(problems))[self.position]
-        return replace(self if keep.all() else self.take(keep), problems=problems)
+        return self if keep.all() else self.take(keep)
 
     def _once_each(self) -> Self:
         """Of a repeated candidate, the better score."""

@@ -10,6 +10,8 @@ from pgm_post.evidence.logit import fit_logit
 from pgm_post.evidence.raw_scores import Listed
 from pgm_post.stored import stored
 
+# Up to this many states, every one is a candidate at every position, and has its own offsets.
+SMALL_ALPHABET = 256
 # A state that is not listed lies this many nats under the worst listed one, and under the best.
 _UNDER_WORST, _UNDER_BEST = 2.0, 9.0
 _LOWEST_CONFIDENCE = 0.1
@@ -49,6 +51,15 @@ def evidence(
     return scores, unlisted
 
 
+def of_arcs(scores: np.ndarray, kind: str) -> np.ndarray:
+    """The log evidence of arcs. Along a path probabilities multiply, and distances add up."""
+    if kind == "confidence":
+        return np.log(np.clip(scores, _LOWEST_CONFIDENCE, 100) / 100)
+    if kind == "probability":
+        return np.log(scores, out=np.full_like(scores, -np.inf), where=scores > 0)
+    return -scores if kind == "distance" else scores
+
+
 def uncalibrated(listed: Listed, kind: str) -> np.ndarray:
     """Each row's log odds against the best of its position, taking the scores at their word."""
     if kind == "distance":
@@ -57,11 +68,7 @@ def uncalibrated(listed: Listed, kind: str) -> np.ndarray:
         mean_gap = listed.total(gap) / np.maximum(listed.total(), 1)
         scale = np.maximum(np.abs(listed.largest(-listed.raw)), mean_gap) + 1e-300
         return -_TAIL * np.log1p(_SHARPNESS / _TAIL * gap / scale[listed.position])
-    logs = listed.raw
-    if kind == "confidence":
-        logs = np.log(np.clip(logs, _LOWEST_CONFIDENCE, 100))
-    elif kind == "probability":
-        logs = np.log(logs, out=np.full_like(logs, -np.inf), where=logs > 0)
+    logs = of_arcs(listed.raw, kind)
     logs = logs - np.nan_to_num(listed.largest(logs), neginf=0)[listed.position]
     if kind == "probability":  # a printed 0 is a rounded one
         return np.where(listed.raw > 0, logs, _below_all(listed, logs)[listed.position])
@@ -132,9 +139,8 @@ class Logistic:
         scores = np.where(listed.raw > -np.inf, features @ self.weights, -np.inf)
         unlisted = _below_all(listed, scores) + self.unlisted
         if self.offsets is not None:
-            scores += (_beliefs(listed, features[:, 0]) @ self.offsets)[
-                listed.position, listed.code
-            ]
+            offsets = np.pad(self.offsets, (0, len(listed.texts) - listed.classes))
+            scores += (_beliefs(listed, features[:, 0]) @ offsets)[listed.position, listed.code]
         return scores, unlisted
 
     def _shift_of_unlisted(self, listed: Listed, kind: str, truth: np.ndarray) -> float:

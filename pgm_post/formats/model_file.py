@@ -21,7 +21,7 @@ from pgm_post.errors import Error
 from pgm_post.formats.text.output import atomic
 from pgm_post.stored import CLASSES
 
-VERSION = 1
+VERSION = 2
 
 _DEFLATE_FROM = 1 << 14
 _LARGEST_ARRAY = 1 << 32
@@ -85,6 +85,21 @@ def _check_version(path: object, metadata: Mapping[str, str]) -> None:
             f"{path}: the model has format version {version}, newer than version {VERSION} "
             "which this release reads; upgrade pgm-post"
         )
+
+
+def _with_sources(pruner: Any, **model: Any) -> dict[str, Any]:
+    """Version 1 kept `beam` and `prune` in the graph alone, and the latter's graph as `pruner`."""
+    for _, options in model["graph"].nodes(data=True):
+        if "beam" in options:
+            model["sources"]["beam"] = CLASSES["beam"](options["beam"])
+        if prune := options.get("prune"):
+            given = (
+                {name: prune[name] for name in ("keep", "below", "blend") if name in prune}
+                if prune is not True
+                else {}
+            )
+            model["sources"]["prune"] = CLASSES["prune"](pruner, **given)
+    return model
 
 
 def _digest(metadata: Mapping[str, str], arrays: Mapping[str, np.ndarray]) -> str:
@@ -189,7 +204,8 @@ class _Unpacker:
             case {"dict": items}:
                 return dict(self.unpack(items))
             case {"class": key, "fields": fields}:
-                return CLASSES[key](**{name: self.unpack(item) for name, item in fields.items()})
+                values = {name: self.unpack(item) for name, item in fields.items()}
+                return CLASSES[key](**(_with_sources(**values) if "pruner" in values else values))
             case dict():
                 raise ValueError(f"unknown entry {sorted(value)}")
         return value

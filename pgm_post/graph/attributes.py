@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from numbers import Integral, Real
+from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
-
-import networkx as nx
 
 from pgm_post.errors import Error, did_you_mean
 from pgm_post.graph.rules import RULES
 
 Check = tuple[Callable[[Any], bool], str]
 
-SOURCES = ("expand", "propose", "spell", "segment")
+# A source of candidates is declared by the name of its file.
+_SOURCES_FOLDER = Path(__file__).parents[1] / "candidates" / "sources"
+SOURCES = tuple(found.name for found in iter_modules([str(_SOURCES_FOLDER)]))
 SMOOTHING = ("interpolated", "witten-bell", "kneser-ney")
 
 
@@ -43,9 +45,11 @@ def _is_lag(value: Any) -> bool:
 _ELSEWHERE: Check = (lambda value: True, "")  # checked where its meaning is known
 _FLAG: Check = (lambda value: isinstance(value, bool), "True or False")
 _TEXT: Check = (lambda value: isinstance(value, str), "a string")
-_SHARE: Check = (_number(0, 1), "a number from 0 to 1")
+SHARE: Check = (_number(0, 1), "a number from 0 to 1")
 _POSITIVE: Check = (_number(1e-9, 1e18), "a number above 0")
-_OPTIONS: Check = (lambda value: isinstance(value, bool | Mapping), "True or a dict of options")
+OPTIONS: Check = (lambda value: isinstance(value, bool | Mapping), "True or a dict of options")
+NATS: Check = (_number(0, math.inf), "a number of nats")
+COUNT: Check = (lambda value: is_whole(value) and value > 0, "a whole number above 0")
 _NODES: Check = (
     lambda value: isinstance(value, tuple | list | range) and bool(value),
     "a tuple of nodes",
@@ -54,18 +58,16 @@ _NODES: Check = (
 GRAPH: dict[str, Check] = {
     "repeat": _FLAG,
     "name": _TEXT,
-    "drift": _SHARE,
+    "drift": SHARE,
     "directory": _FLAG,
     "memory": _POSITIVE,
 }
 TEMPLATE_NODE: dict[str, Check] = {
     "start": _ELSEWHERE,
     "end": _ELSEWHERE,
-    "mix": _SHARE,
-    "unknown": _SHARE,
-    "beam": (_number(0, math.inf), "a number of nats"),
-    "prune": _OPTIONS,
-    **dict.fromkeys(SOURCES, _OPTIONS),
+    "mix": SHARE,
+    "unknown": SHARE,
+    **dict.fromkeys(SOURCES, _ELSEWHERE),
 }
 NODE: dict[str, Check] = {
     "states": (
@@ -86,7 +88,7 @@ NODE: dict[str, Check] = {
 }
 TEMPLATE_EDGE: dict[str, Check] = {
     "lag": (_is_lag, "a whole number from 0 up, or a tuple of different ones"),
-    "trigger": _OPTIONS,
+    "trigger": OPTIONS,
 }
 EDGE: dict[str, Check] = {
     "log_potential": _ELSEWHERE,
@@ -94,13 +96,6 @@ EDGE: dict[str, Check] = {
     "weight": _POSITIVE,
     **TEMPLATE_EDGE,
 }
-PRUNE: dict[str, Check] = {
-    "graph": (lambda value: isinstance(value, nx.Graph), "a networkx graph"),
-    "keep": (lambda value: is_whole(value) and value > 0, "a whole number above 0"),
-    "below": _SHARE,
-    "blend": _SHARE,
-}
-
 # What drawing tools and networkx's own readers and generators leave on a graph.
 _DECORATION = {"label", "pos", "color", "id", "node_default", "edge_default"}
 
@@ -116,3 +111,9 @@ def check(place: str, attributes: Mapping[str, Any], known: Mapping[str, Check])
             near = isinstance(value, str) and get_close_matches(value, expected.split("'")[1::2], 1)
             hint = f"; did you mean {near[0]!r}?" if near else ""
             raise Error(f"{place}: `{name}` must be {expected}, not {value!r:.40}{hint}")
+
+
+def options(place: str, given: Mapping[str, Any], known: Mapping[str, Check]) -> dict[str, Any]:
+    """The options in a dict, checked."""
+    check(place, given, known)
+    return {name: given[name] for name in known if name in given}

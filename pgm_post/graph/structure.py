@@ -4,6 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -14,7 +15,7 @@ from pgm_post.errors import Error
 from pgm_post.graph import attributes
 from pgm_post.graph.attributes import check, is_whole
 from pgm_post.graph.potentials import Potentials, Scope, as_table, own_copy
-from pgm_post.graph.rules import RULES, check_rule
+from pgm_post.graph.rules import RULES, check_rule, rule
 
 States = Mapping[Hashable, tuple[str, ...] | None]
 
@@ -45,6 +46,11 @@ class Structure:
 
     def options(self, node: Hashable) -> Mapping[str, Any]:
         return self.graph.nodes[node]
+
+    @cached_property
+    def acceptors(self) -> dict[Hashable, Any]:
+        """Each rule by its node, in the form that reads one character at a time."""
+        return {node: rule(self.options(node)) for node, _ in self.rules}
 
     @property
     def memory(self) -> int:
@@ -91,7 +97,7 @@ def parse(graph: nx.Graph) -> Structure:
             given += _edge_tables(edge, graph.is_directed(), potentials)
         else:
             learned.append(edge)
-    scopes = [(node, _rule_scope(graph, node, observed, states)) for node in rules]
+    scopes = [(node, _rule_scope(graph, node, observed)) for node in rules]
     return Structure(graph, repeat, observed, hidden, context, states, given, learned, scopes)
 
 
@@ -107,8 +113,6 @@ def _check_attributes(graph: nx.Graph) -> bool:
     ]
     for place, options, known in parts:
         check(place, options, known)
-        if isinstance(options.get("prune"), Mapping):
-            check(f"{place}, `prune`", options["prune"], attributes.PRUNE)
         for name in (*attributes.TEMPLATE_NODE, *attributes.TEMPLATE_EDGE):
             if name in options and not repeat:
                 raise Error(f"{place}: `{name}` needs a template; set repeat=True on the graph")
@@ -154,7 +158,7 @@ def _roles(graph: nx.Graph, variables: list[Any], repeat: bool) -> tuple[tuple[H
     if not repeat and (gaps := set(range(len(observed))) - set(observed)):
         raise Error(f"node {min(gaps)} is missing; the nodes that read positions count up from 0")
     for node in (*hidden, *context):
-        for name in ("skip", "beam", "prune", *attributes.SOURCES):
+        for name in ("skip", *attributes.SOURCES):
             if name in graph.nodes[node]:
                 raise Error(f"node {node!r}: `{name}` belongs on a node that reads positions")
     return tuple(sorted(observed)), tuple(hidden), tuple(context)
@@ -228,7 +232,7 @@ def _edge_tables(edge: Edge, directed: bool, potentials: Potentials) -> list[Fac
 
 
 def _rule_scope(
-    graph: nx.Graph, node: Hashable, observed: tuple[Hashable, ...], states: States
+    graph: nx.Graph, node: Hashable, observed: tuple[Hashable, ...]
 ) -> tuple[Hashable, ...]:
     check_rule(node, graph.nodes[node])
     neighbours = set(nx.all_neighbors(graph, node))
@@ -238,11 +242,4 @@ def _rule_scope(
     scope = tuple(member for member in observed if member in members)
     if "scope" in graph.nodes[node] and tuple(members) != scope:
         raise Error(f"node {node!r}: a rule's `scope` lists each position once, in rising order")
-    options = graph.nodes[observed[0]]
-    picks = any(options.get(name) for name in ("beam", "prune", *attributes.SOURCES))
-    if graph.graph.get("repeat") and (states[observed[0]] is None or picks):
-        raise Error(
-            f"node {node!r}: a rule needs node {observed[0]!r} to have `states`, "
-            "and no attribute that adds or drops candidates"
-        )
     return scope

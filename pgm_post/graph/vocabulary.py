@@ -16,6 +16,7 @@ _TWINS = _FULL_WIDTH | {ord("’"): ord("'"), ord("İ"): ord("i")}
 _CORE = re.compile(r"\w(?:.*\w)?", re.DOTALL)
 
 LONGEST_SUFFIX = 3
+UNLABELLED = ("_",)  # the one state of a node that the data says nothing about
 NUMBERS = ("0", "00", "000", "0000", "00000", "0.0", "0a")
 SHAPES = ("lower", "title", "upper", "letter", "other", "mark", *NUMBERS)
 
@@ -100,6 +101,13 @@ class Vocabulary:
         missed = np.flatnonzero(states < 0).tolist()
         states[missed] = list(map(cache(self._state), map(texts.__getitem__, missed)))
         return states
+
+    def pieces(self, label: str, separator: str) -> list[str]:
+        """The states in a label, as the vocabulary spells them if it is closed. One stays one."""
+        whole = self.key(label) in self.numbers
+        pieces = [label] if whole else label.split() if separator else list(label)
+        states = [-1 if self.open else self.numbers.get(self.key(text), -1) for text in pieces]
+        return [text if n < 0 else self.states[n] for text, n in zip(pieces, states, strict=True)]
 
     def class_of(self, text: str) -> int:
         """The state that `text` would have if it were unknown."""

@@ -9,14 +9,13 @@ import numpy as np
 from pgm_post.corpus import Corpus
 from pgm_post.errors import Error
 from pgm_post.graph.structure import Structure
-from pgm_post.graph.vocabulary import Vocabulary
+from pgm_post.graph.vocabulary import UNLABELLED, Vocabulary
 from pgm_post.learn import tokens
 from pgm_post.learn.counts import Text
 from pgm_post.learn.frequency_lists import listed_texts
 from pgm_post.learn.tokens import Sentence
 from pgm_post.learn.unknown import masked_states, open_vocabulary
 
-UNLABELLED = ("_",)  # the one state of a node that the data says nothing about
 _NO_LABEL = {"", "_"}
 
 

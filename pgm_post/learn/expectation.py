@@ -1,13 +1,13 @@
 """The expectation step of Baum-Welch, on the trellis that decodes."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
-import torch
 
 from pgm_post.candidates.source import Candidates
-from pgm_post.decoding.search import searches
+from pgm_post.decoding.arc_search import arc_searches
+from pgm_post.decoding.decoder import CPU
+from pgm_post.decoding.steps import FIRST
 from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
 from pgm_post.graph.structure import Structure
@@ -39,17 +39,19 @@ def expected_counts(
             np.zeros(len(steps)),
             words,
         )
-        for search in searches(parts, parts.factors, candidates, {}, torch.device("cpu")):
-            if search.refusal:
-                raise Error(f"an unlabelled training example is too long: {search.refusal}")
-            local = search.local.copy()
-            for node, states in search.slots.states.items():
-                given = same.states[node][steps[search.row]]
-                local[(given >= 0) & (given != states)] = -np.inf
-            clamped = replace(search, local=local)
+        refusals: dict[int, str] = {}
+        gaps = [structure.separator] * len(candidates.lengths)
+        for search in arc_searches(parts, parts.factors, candidates, gaps, {}, CPU, refusals):
+            slots = search.slots
+            for node in search.product.steps[FIRST].writes:
+                given = same.states[node][steps[search.origin[slots.row]]]
+                wrong = (given >= 0) & (given != search.product.states(node))
+                slots.local[wrong & (slots.row >= 0)] = -np.inf
             for scope, batches in found.items():
-                rows, shares = clamped.windows(scope)
+                rows, shares = search.windows(scope)
                 batches.append(distinct((rows, shares * weight), text.shape(scope)))
+        for refusal in refusals.values():
+            raise Error(f"an unlabelled training example is too long: {refusal}")
     return {
         scope: distinct(tuple(map(np.concatenate, zip(*batches, strict=True))), text.shape(scope))  # type: ignore[arg-type]
         for scope, batches in found.items()

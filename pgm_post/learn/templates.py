@@ -17,12 +17,12 @@ from pgm_post.corpus import Corpus
 from pgm_post.engine.tables import DenseTable, Factor
 from pgm_post.errors import Error
 from pgm_post.graph.structure import Edge, Structure
-from pgm_post.graph.vocabulary import Vocabulary
+from pgm_post.graph.vocabulary import UNLABELLED, Vocabulary
 from pgm_post.learn import em
 from pgm_post.learn.baum_welch import baum_welch
 from pgm_post.learn.collocations import Trigger, fit_collocations
 from pgm_post.learn.counts import Counts, Scope, Text
-from pgm_post.learn.encoding import UNLABELLED, encode
+from pgm_post.learn.encoding import encode
 from pgm_post.learn.ngrams import fit_ngrams
 from pgm_post.learn.repeated_field import fit_repeated_field
 from pgm_post.learn.smoothing import DRIFT, drifted, fit_conditional, normalised

@@ -19,7 +19,7 @@ def page_lattices(
 ) -> Iterator[Lattice]:
     """A lattice of characters for each printed line, or the lattices that suit `model`."""
     truths = None if truth is None else truth_of_lines(page, truth)
-    spells = model is not None and "spell" in model.sources
+    spells = model is not None and model.parts.reads_characters
     lines = (range(row, row + 1) for row in range(len(page.lines)))
     for rows in runs_of_lines(page) if spells else lines:
         text = None if truths is None else "\n".join(truths[rows.start : rows.stop])

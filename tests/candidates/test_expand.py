@@ -42,7 +42,7 @@ def accuracy(subject, lattices):
 
 
 def candidates(subject, lattices):
-    tables = subject.decoder.tables
+    tables = subject.decoder
     found = subject.sources["expand"].apply(tables.offered(lattices), lattices, tables)
     rows = zip(found.position.tolist(), found.text, found.score.tolist(), strict=True)
     return {(position, text): score for position, text, score in rows}

@@ -23,7 +23,7 @@ def lattice(*positions, truth=None):
 
 
 def rows(subject, lattices):
-    tables = subject.decoder.tables
+    tables = subject.decoder
     found = subject.sources["segment"].apply(tables.offered(lattices), lattices, tables)
     spans = zip(found.item.tolist(), found.start.tolist(), found.text, strict=True)
     scores = dict(zip(spans, found.score.tolist(), strict=True))

@@ -1,3 +1,4 @@
+import json
 import math
 from itertools import count, islice
 
@@ -102,11 +103,11 @@ def test_two_paths_that_spell_one_text_count_once():
 def test_a_record_over_the_budget_is_refused_alone():
     graph = sentences()
     graph.graph["memory"] = 64_000
-    model = pp.fit(graph, ["a b"])
+    model = pp.fit(graph, ["a b", " ".join(f"w{n}" for n in range(100))])
     wide = pp.Lattice([[(f"w{n}", 1) for n in range(100)]] * 2)
     narrow, refused, empty = model.decode([pp.Lattice([[("a", 1)]]), wide, pp.Lattice([])])
     assert (narrow[0].text, empty[0].text, empty[0].probability) == ("a", "", 1)
-    assert "needs 10,100 arcs and the budget is 1,000" in refused.reason
+    assert "needs more than the budget of 1,000 arcs" in refused.reason
 
 
 def test_a_cheap_graph_prunes_for_a_costly_one():
@@ -165,3 +166,69 @@ def test_a_separator_that_only_ties_keeps_its_position():
 def test_top_has_limits(zip_model, top):
     with pytest.raises(pp.Error, match="10,000"):
         zip_model.decode([], top=top)
+
+
+def test_a_candidate_may_be_nothing_or_several_characters(zip_model):
+    speck = [[(digit, 0.99)] for digit in "142601"]
+    speck[3] = [("6", 0.6), ("", 0.4)]
+    touching = [[("6", 0.99)], [("0", 0.99)], [("4", 0.6), ("61", 0.4)], [("4", 0.99)]]
+    first, second = zip_model.decode(map(pp.Lattice, (speck, touching)), tokens=True)
+    assert (first[0].text, second[0].text) == ("14201", "60614")
+    assert [token.start for token in first[0].tokens + second[0].tokens] == [
+        0,
+        1,
+        2,
+        4,
+        5,
+        0,
+        1,
+        2,
+        2,
+        3,
+    ]
+
+
+def test_a_speck_does_not_raise_the_cost_of_a_tree():
+    graph = nx.DiGraph()
+    graph.add_nodes_from(range(12), states="0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ")
+    graph.add_edges_from(((i, i + 6) for i in range(6)), log_potential=4 * torch.eye(36))
+    positions = [[(sign, 0.7), ("", 0.3)] for sign in "KX2041KX20741"]
+    assert next(pp.compile(graph).decode([pp.Lattice(positions)]))[0].text == "KX2041KX2041"
+
+
+def test_labels_of_several_words_and_of_none():
+    model = pp.fit(sentences(), ["sign the letter"] * 9)
+    arcs = [
+        (0, 0.5, "sign", 1),
+        (0.5, 0.75, "", 0.5),
+        (0.5, 2, "the letter", 0.2),
+        (0.75, 2, "theater", 0.8),
+    ]
+    (best, _) = next(model.decode([pp.Lattice.from_arcs(arcs)], top=3, tokens=True))
+    assert [(t.text, t.start, t.end) for t in best.tokens] == [
+        ("sign", 0, 0.5),
+        ("the", 0.5, 2),
+        ("letter", 0.5, 2),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arcs", "cause"),
+    [
+        ([[0, 1, "1", 1], [1, 1, "2", 1]], "arc 1, from 1 to 1, is a cycle"),
+        ([[0, 2, "1", 1], [2, 1, "2", 1]], "arc 1, from 2 to 1, runs backwards"),
+        ([[0, 1, "1", 1], [2, 3, "2", 1]], "no path leads from 0 to 3"),
+        ([], "there is no arc"),
+        ([[0, 1, "1"]], "start, end, label, score"),
+        ([["a", 1, "1", 1]], "arc 0: its start and end must be numbers"),
+        ([[0, 1, "1", 7]], "probability"),
+    ],
+)
+def test_faulty_arcs_name_their_record(arcs, cause, command, tmp_path):
+    with pytest.raises(pp.Error, match=f"lattice 'r7': .*{cause}"):
+        pp.Lattice.from_arcs(arcs, id="r7")
+    sound = [[at, at + 1, digit, 0.9] for at, digit in enumerate("14201")]
+    lines = (json.dumps({"arcs": each}) for each in (sound, arcs))
+    (tmp_path / "a.jsonl").write_text("\n".join(lines))
+    status, output, errors = command("decode", "zip", tmp_path / "a.jsonl", "--to", "text")
+    assert (status, output) == (1, "14201\n\n") and "a.jsonl, line 2" in errors and cause in errors

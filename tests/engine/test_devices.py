@@ -7,7 +7,6 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import pgm_post as pp
-from pgm_post.decoding.slots import SlotDecoder
 from pgm_post.engine import batches
 from pgm_post.engine.trellis import Trellis
 from tests.enumeration import SHAPES, random_evidence
@@ -60,11 +59,10 @@ def test_nothing_stays_on_the_host_and_calls_do_not_grow_with_the_batch(shape):
 @pytest.mark.parametrize("name", SENTENCES)
 def test_the_recursion_over_candidates_does_not_grow_with_the_batch(name):
     decoder = pp.load(name).decoder
-    assert isinstance(decoder, SlotDecoder)
     counts = []
     for items in (2, 20):
         (search,) = decoder.search([pp.Lattice([SENTENCES[name]] * 4)] * items)
-        trellis, evidence = Trellis(search.linked.arcs, META), search.evidence.to(META)
+        trellis, evidence = Trellis(search.product.arcs, META), search.evidence.to(META)
         runs = trellis.log_partition, trellis.marginals, lambda e, t=trellis: t.best(e, 2)
         counts.append([count_calls(lambda run=run, e=evidence: run(e)) for run in runs])
     assert counts[0] == counts[1]

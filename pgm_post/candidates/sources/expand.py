@@ -13,7 +13,7 @@ from pgm_post.candidates.confusions.candidate_sets import SETS, CandidateSets
 from pgm_post.candidates.confusions.confusion_matrix import Confusions, held_out
 from pgm_post.candidates.confusions.profiles import Profiles
 from pgm_post.candidates.confusions.ranked_lists import Lists, leading_cells
-from pgm_post.candidates.source import Candidates, Source, Tables
+from pgm_post.candidates.source import Candidates, Host, Source
 from pgm_post.corpus import Corpus
 from pgm_post.evidence.raw_scores import aligned_truth
 from pgm_post.graph import attributes
@@ -26,8 +26,8 @@ _FEWEST = 10  # positions; fewer teach nothing
 _METHODS = ("profile", *SETS)
 _OPTIONS: dict[str, attributes.Check] = {
     "method": (lambda value: value in _METHODS, " or ".join(map(repr, _METHODS))),
-    "keep": attributes.PRUNE["keep"],
-    "beam": attributes.TEMPLATE_NODE["beam"],
+    "keep": attributes.COUNT,
+    "beam": attributes.NATS,
 }
 
 
@@ -40,6 +40,8 @@ class Expand(Source):
     of the best. The `scorer` serves only the `kinds` of score that it was learned from.
     """
 
+    stage = 10
+
     method: str = "profile"
     keep: int = 60
     beam: float = 12.0
@@ -48,22 +50,21 @@ class Expand(Source):
     scorer: Profiles | CandidateSets | None = None
 
     @classmethod
-    def fit(cls, options: Mapping[str, Any], tables: Tables, corpus: Corpus) -> Self:
-        attributes.check(f"node {tables.node!r}: expand", options, _OPTIONS)
-        given = {name: options[name] for name in _OPTIONS if name in options}
-        return cls(**given, log_frequencies=_label_frequencies(tables))
+    def fit(cls, options: Mapping[str, Any], host: Host, corpus: Corpus) -> Self:
+        given = attributes.options(f"node {host.node!r}: expand", options, _OPTIONS)
+        return cls(**given, log_frequencies=_label_frequencies(host))
 
     def inherit(self, old: Self) -> Self:
         if (old.method, old.keep) != (self.method, self.keep):
             return self
         return replace(self, kinds=old.kinds, scorer=old.scorer)
 
-    def calibrate(self, labelled: Sequence[Lattice], tables: Tables) -> Self:
-        found = tables.offered(labelled)
+    def calibrate(self, labelled: Sequence[Lattice], host: Host) -> Self:
+        found = host.offered(labelled)
         found = found.take(np.flatnonzero(in_doubt(labelled)[found.position]))
         if len(np.unique(found.position)) < _FEWEST:
             return self
-        truths = _truths(found, labelled, tables)
+        truths = _truths(found, labelled, host)
         labels = tuple(sorted({*found.text, *truths}))
         alphabet = Vocabulary(labels)
         lists, _ = Lists.of(found, alphabet.index(found.text), len(labels), labelled)
@@ -71,22 +72,22 @@ class Expand(Source):
         folds = held_out(labels, lists, truth)
         confusions = Confusions.count(labels, lists, truth)
         scorer = (
-            Profiles.fit(confusions, folds, self._prior(labels, tables))
+            Profiles.fit(confusions, folds, self._prior(labels, host))
             if self.method == "profile"
             else CandidateSets.fit(confusions, folds, self.method, self.keep)
         )
         kinds = tuple(sorted({labelled[item].kind for item in np.unique(found.item)}))
         return replace(self, kinds=kinds, scorer=scorer)
 
-    def apply(self, found: Candidates, lattices: Sequence[Lattice], tables: Tables) -> Candidates:
+    def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
         served = self.serves(lattices)[found.position]
         rest = found.take(np.flatnonzero(~served))
-        merit = rest.score + self._promise(rest.text, tables)
+        merit = rest.score + self._promise(rest.text, host)
         rest = rest.take(rest.leading(merit, self.keep, self.beam))
         if not self.scorer or not served.any():
             return rest
         doubtful = found.take(np.flatnonzero(served))
-        return rest.joined(self._rescored(self.scorer, doubtful, lattices, tables))
+        return rest.joined(self._rescored(self.scorer, doubtful, lattices, host))
 
     def serves(self, lattices: Sequence[Lattice]) -> np.ndarray:
         """For each position: whether the confusions have anything to say about it."""
@@ -98,7 +99,7 @@ class Expand(Source):
         scorer: Profiles | CandidateSets,
         found: Candidates,
         lattices: Sequence[Lattice],
-        tables: Tables,
+        host: Host,
     ) -> Candidates:
         confusions = scorer.confusions
         label = confusions.index(found.text)
@@ -108,7 +109,7 @@ class Expand(Source):
         lists, best = Lists.of(
             found, label, len(texts), () if self.method == "profile" else lattices
         )
-        promise = self._promise(texts, tables)
+        promise = self._promise(texts, host)
         chosen = []
         for block in lists.blocks():
             part = lists.take(block)
@@ -125,14 +126,14 @@ class Expand(Source):
         rescored, unresolved = found.take(best[owner]), np.full(len(label), -1)
         return replace(rescored, text=texts[label], score=score.astype(float), state=unresolved)
 
-    def _promise(self, texts: np.ndarray, tables: Tables) -> np.ndarray:
+    def _promise(self, texts: np.ndarray, host: Host) -> np.ndarray:
         """Context seldom rescues a rare label, so a common one has more claim to a place."""
         if self.method != "profile":
             return np.zeros(len(texts), np.float32)
-        return self._prior(texts.tolist(), tables)
+        return self._prior(texts.tolist(), host)
 
-    def _prior(self, texts: Sequence[str], tables: Tables) -> np.ndarray:
-        key, frequency = tables.vocabulary.key, self.log_frequencies.get
+    def _prior(self, texts: Sequence[str], host: Host) -> np.ndarray:
+        key, frequency = host.vocabulary.key, self.log_frequencies.get
         priors = np.fromiter(map(frequency, texts, repeat(np.nan)), np.float32, len(texts))
         unfolded = np.flatnonzero(np.isnan(priors))
         priors[unfolded] = [frequency(key(texts[row]), _RAREST) for row in unfolded.tolist()]
@@ -145,10 +146,10 @@ def in_doubt(lattices: Sequence[Lattice]) -> np.ndarray:
     return np.fromiter(map(len, positions), np.int64) > 1
 
 
-def _truths(found: Candidates, labelled: Sequence[Lattice], tables: Tables) -> np.ndarray:
+def _truths(found: Candidates, labelled: Sequence[Lattice], host: Host) -> np.ndarray:
     """Each list's true label, as the recogniser spells it if the vocabulary folds the two."""
-    truths = np.array(aligned_truth(labelled, tables.separator), object)
-    position, key = found.position, cache(tables.vocabulary.key)
+    truths = np.array(aligned_truth(labelled, host.separator), object)
+    position, key = found.position, cache(host.vocabulary.key)
     keys = np.array([list(map(key, texts)) for texts in (found.text, truths[position])], object)
     twins = np.flatnonzero(keys[0] == keys[1])
     twins = twins[np.argsort(found.score[twins])]
@@ -156,13 +157,13 @@ def _truths(found: Candidates, labelled: Sequence[Lattice], tables: Tables) -> n
     return truths[np.unique(position)]
 
 
-def _label_frequencies(tables: Tables) -> dict[str, float]:
+def _label_frequencies(host: Host) -> dict[str, float]:
     """How common each label is in the model's text: its words, or else their characters."""
-    vocabulary = tables.vocabulary
+    vocabulary = host.vocabulary
     frequencies = np.exp(vocabulary.log_frequencies[: vocabulary.known]).tolist()
     totals: dict[str, float] = {}
     for word, frequency in zip(vocabulary.states, frequencies, strict=False):
-        for label in (word,) if tables.separator else word:
+        for label in (word,) if host.separator else word:
             totals[label] = totals.get(label, 0.0) + frequency
     least = math.exp(_RAREST)
     return {label: round(math.log(max(total, least)), 1) for label, total in totals.items()}

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pgm_post.candidates.source import Candidates, Source, Tables
+from pgm_post.candidates.source import Candidates, Host, Source
 from pgm_post.candidates.word_shapes import neighbourhoods, outline
 from pgm_post.corpus import Corpus
 from pgm_post.engine.tables import BackoffTable, SparseTable
@@ -33,6 +33,8 @@ class Propose(Source):
     (capitalised or unknown) it loses those it had, as no language model can vouch for a name.
     """
 
+    stage = 20
+
     information: float = 4.0
     penalty: float = 5.0
     sure: float = 0.95
@@ -40,8 +42,8 @@ class Propose(Source):
     lexicon: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
 
     @classmethod
-    def fit(cls, options: Mapping[str, Any], tables: Tables, corpus: Corpus) -> Self:
-        place = f"node {tables.node!r}: propose"
+    def fit(cls, options: Mapping[str, Any], host: Host, corpus: Corpus) -> Self:
+        place = f"node {host.node!r}: propose"
         names = [option.name for option in fields(cls) if option.name != "lexicon"]
         for name, value in options.items():
             if name not in names:
@@ -51,48 +53,48 @@ class Propose(Source):
                     raise Error(f"{place}: 'short' must be a list of words")
             elif not isinstance(value, int | float) or not value >= 0:
                 raise Error(f"{place}: {name!r} must be a number, 0 or more")
-        frequencies = tables.vocabulary.log_frequencies[: tables.vocabulary.known]
+        frequencies = host.vocabulary.log_frequencies[: host.vocabulary.known]
         lexicon = np.argsort(-frequencies, kind="stable")[:_LEXICON].astype(np.int32)
         return cls(**{**options, "short": tuple(options.get("short", ())), "lexicon": lexicon})
 
-    def apply(self, found: Candidates, lattices: Sequence[Lattice], tables: Tables) -> Candidates:
+    def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
         rows = np.flatnonzero(np.array([x.unit != "character" for x in lattices], bool)[found.item])
         if not len(rows):
             return found
         rows = rows[np.lexsort((-found.score[rows], found.position[rows]))]
         ranked = found.take(rows)
         _, starts, group = np.unique(ranked.position, return_index=True, return_inverse=True)
-        states = tables.vocabulary.index(ranked.text)
+        states = host.vocabulary.index(ranked.text)
         first = ranked.take(starts)
         first.state[:] = states[starts]
         sure = self.sure * np.bincount(group, np.exp(ranked.score - first.score[group])) <= 1
-        name = first.state >= tables.vocabulary.known
+        name = first.state >= host.vocabulary.known
         name |= np.array([text[:1].isupper() for text in first.text])
         kept = np.ones(len(found), bool)
         kept[rows] = ~(sure & name)[group]
         kept[rows[starts]] = True
 
-        size = len(tables.vocabulary)
-        offers = [self._collocates(first, tables), self._short(first, group, states, tables)]
+        size = len(host.vocabulary)
+        offers = [self._collocates(first, host), self._short(first, group, states, host)]
         new = np.setdiff1d(np.concatenate(offers), (group * size + states)[states >= 0])
         where, state = np.divmod(new[~sure[new // size]], size)
         added = first.take(where)
         added.state[:] = state
-        words = [tables.vocabulary.states[number] for number in state]
+        words = [host.vocabulary.states[number] for number in state]
         added.text[:] = list(map(_cased, words, added.text))
         last = np.minimum.reduceat(ranked.score, starts)
         added.score[:] = np.minimum(added.score - self.penalty, last[where])
         return found.take(np.flatnonzero(kept)).joined(added)
 
-    def _collocates(self, first: Candidates, tables: Tables) -> np.ndarray:
+    def _collocates(self, first: Candidates, host: Host) -> np.ndarray:
         """Offers, each as `position * len(vocabulary) + state`."""
-        lookalikes = self._lookalikes(tables)
+        lookalikes = self._lookalikes(host)
         offers = [lookalikes.get(outline(text), []) for text in first.text]
         where = np.repeat(np.arange(len(first)), [len(offer) for offer in offers])
         state = np.array([state for offer in offers for state in offer], np.int64)
         strong = np.zeros(len(state), bool)
-        for factor in tables.factors:
-            if len(factor.scope) < 2 or any(node != tables.node for node, _ in factor.scope):
+        for factor in host.factors:
+            if len(factor.scope) < 2 or any(node != host.node for node, _ in factor.scope):
                 continue
             table, lag = factor.table, factor.scope[-2][1]
             while isinstance(table, BackoffTable) and len(table.shape) > 2:
@@ -106,23 +108,23 @@ class Propose(Source):
                 pair = (first.state[other][near], state[near])[:: -np.sign(step)]
                 information = table.lookup(pair)
                 if isinstance(table, BackoffTable):
-                    information = information - tables.vocabulary.log_frequencies[pair[1]]
+                    information = information - host.vocabulary.log_frequencies[pair[1]]
                 strong[near] |= information >= self.information
-        return (where * len(tables.vocabulary) + state)[strong]
+        return (where * len(host.vocabulary) + state)[strong]
 
     def _short(
-        self, first: Candidates, group: np.ndarray, states: np.ndarray, tables: Tables
+        self, first: Candidates, group: np.ndarray, states: np.ndarray, host: Host
     ) -> np.ndarray:
-        short = tables.vocabulary.index(self.short)
-        short = short[(short >= 0) & (short < tables.vocabulary.known)]
+        short = host.vocabulary.index(self.short)
+        short = short[(short >= 0) & (short < host.vocabulary.known)]
         lacking = np.array([len(text) <= _SHORT and text.isalpha() for text in first.text])
         lacking[group[np.isin(states, short)]] = False
-        return np.add.outer(np.flatnonzero(lacking) * len(tables.vocabulary), short).ravel()
+        return np.add.outer(np.flatnonzero(lacking) * len(host.vocabulary), short).ravel()
 
-    def _lookalikes(self, tables: Tables) -> dict[str, list[int]]:
+    def _lookalikes(self, host: Host) -> dict[str, list[int]]:
         """The commonest states of each shape, worked out at first use."""
         if "_by_shape" not in vars(self):
-            vocabulary = tables.vocabulary
+            vocabulary = host.vocabulary
             words = filter(str.isalpha, (vocabulary.states[state] for state in self.lexicon))
             vars(self)["_by_shape"] = {
                 shape: [vocabulary.numbers[vocabulary.key(word)] for word in alike[:_LOOKALIKES]]

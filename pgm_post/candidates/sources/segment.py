@@ -8,23 +8,26 @@ from typing import Any, Self
 import numpy as np
 
 from pgm_post.candidates.confusions.confusion_matrix import Confusions
-from pgm_post.candidates.source import Candidates, Source, Tables
+from pgm_post.candidates.pieces import into_states
+from pgm_post.candidates.source import Candidates, Host, Source
 from pgm_post.candidates.sources.expand import Expand
 from pgm_post.candidates.trie import Trie, code_points
 from pgm_post.corpus import Corpus
+from pgm_post.engine.arcs import ranges
 from pgm_post.errors import Error
 from pgm_post.graph import attributes
 from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.lattice import Lattice
 from pgm_post.stored import stored
 
+_NO_WORDS = Vocabulary((), open=True)
 _MATCHES = 3  # approximate matches kept for each span
 _OPTIONS: dict[str, attributes.Check] = {
     "approximate": (
         lambda value: attributes.is_whole(value) and value in (0, 2, 3, 4),
         "0, 2, 3 or 4",
     ),
-    "sure": attributes.PRUNE["below"],
+    "sure": attributes.SHARE,
 }
 
 
@@ -38,20 +41,27 @@ class Segment(Source):
     in one character, if the recogniser is known to make that mistake.
     """
 
+    stage = 80
+    needs_positions = False
+
     approximate: int = 0
     sure: float = 1.0
 
     @classmethod
-    def fit(cls, options: Mapping[str, Any], tables: Tables, corpus: Corpus) -> Self:
-        place = f"node {tables.node!r}: segment"
-        attributes.check(place, options, _OPTIONS)
-        if options.get("approximate") and "expand" not in tables.sources:
+    def fit(cls, options: Mapping[str, Any], host: Host, corpus: Corpus) -> Self:
+        place = f"node {host.node!r}: segment"
+        given = attributes.options(place, options, _OPTIONS)
+        if options.get("approximate") and "expand" not in host.sources:
             raise Error(f"{place}: `approximate` needs confusions, so give the node `expand` too")
-        return cls(**{name: options[name] for name in _OPTIONS if name in options})
+        return cls(**given)
 
-    def apply(self, found: Candidates, lattices: Sequence[Lattice], tables: Tables) -> Candidates:
+    def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
         if not len(found):
             return found
+        spelt = into_states(found, _NO_WORDS, "")[0]
+        if lattices[0].form != "positions" or len(spelt) > len(found):
+            spelt = spelt.take(np.argsort(spelt.position, kind="stable"))
+            return spelt.joined(self._words(spelt, host.vocabulary))
         found = found.take(np.lexsort((-found.score, found.position)))
         _, best, group = np.unique(found.position, return_index=True, return_inverse=True)
         odds = np.exp(found.score - np.nan_to_num(found.score[best], neginf=0)[group])
@@ -59,16 +69,16 @@ class Segment(Source):
         characters = found.take(
             np.flatnonzero(~sure[group] | (np.arange(len(found)) == best[group]))
         )
-        words = characters.joined(self._words(characters, tables.vocabulary))
+        words = characters.joined(self._words(characters, host.vocabulary))
 
-        expand = tables.sources.get("expand")
+        expand = host.sources.get("expand")
         if self.approximate and isinstance(expand, Expand) and expand.scorer:
             firsts = found.take(best)
             doubtful = expand.serves(lattices)[firsts.position] & ~sure
             guesses = _guesses(
                 firsts.take(np.flatnonzero(doubtful)), characters, expand.scorer.confusions
             )
-            words = words.joined(self._matches(firsts, guesses, tables.vocabulary))
+            words = words.joined(self._matches(firsts, guesses, host.vocabulary))
         return words
 
     def _matches(
@@ -98,26 +108,35 @@ class Segment(Source):
         guessed = np.zeros(len(rows), bool) if guessed is None else guessed
 
         _, row, node = trie.extend(np.zeros(1, np.int64), bounds[:1], bounds[-1:], letters)
-        prefixes, spent, length = rows.take(row), guessed[row], 1
-        words = rows.take(row[:0])
-        while len(prefixes) and length < longest:
-            following = prefixes.position + length
+        prefixes, spent, length = rows.take(row), guessed[row], np.ones(len(row), int)
+        words, gaps = rows.take(row[:0]), np.flatnonzero(rows.text == "")
+        while len(prefixes):
+            following = prefixes.position + prefixes.end - prefixes.start
             begin, end = bounds[following], bounds[following + 1]
             end = np.where(spent, np.minimum(begin + 1, end), end)
-            end = np.where(prefixes.end < rows.lengths[prefixes.item], end, begin)
-            parent, row, node = trie.extend(node, begin, end, letters)
-            prefixes, spent, length = (
-                prefixes.take(parent),
-                spent[parent] | guessed[row],
-                length + 1,
+            end = np.where(
+                (prefixes.end < rows.lengths[prefixes.item]) & (length < longest), end, begin
             )
+            parent, row, reached = trie.extend(node, begin, end, letters)
+            read = np.ones(len(row), bool)
+            if len(gaps):  # An empty arc inside a word leaves it where it is in the trie.
+                low, high = np.searchsorted(gaps, [begin, end])
+                waits, gap = ranges(low, (high - low) * (trie.first[node + 1] > trie.first[node]))
+                parent, row = np.append(parent, waits), np.append(row, gaps[gap])
+                reached, read = np.append(reached, node[waits]), np.arange(len(row)) < len(read)
+            prefixes, node = prefixes.take(parent), reached
+            spent, length = spent[parent] | guessed[row], length[parent] + read
             prefixes = replace(
                 prefixes,
-                end=prefixes.end + 1,
+                end=rows.end[row],
                 text=prefixes.text + rows.text[row],
                 score=prefixes.score + rows.score[row],
-                state=trie.word[node],
+                state=np.where(read, trie.word[node], -1),
+                until=rows.until[row],
             )
+            if len(gaps) or (prefixes.end - prefixes.start != length).any():
+                prefixes, first = prefixes.merged(read)
+                node, spent, length = node[first], spent[first], length[first]
             words = words.joined(prefixes.take(np.flatnonzero(prefixes.state >= 0)))
         return words
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pgm_post.candidates.source import Candidates, Source, Tables
+from pgm_post.candidates.source import Candidates, Host, Source
 from pgm_post.candidates.spelling.channel import Channel
 from pgm_post.candidates.spelling.default import default_networks
 from pgm_post.candidates.spelling.features import NATS, describe
@@ -41,65 +41,66 @@ class Spell(Source):
     text that the recogniser read.
     """
 
+    stage = 30
+    reads_characters = True
+
     channel: Channel
     judge: Judge
     language: Language
     caution: float = 0.7
 
     @classmethod
-    def fit(cls, options: Mapping[str, Any], tables: Tables, corpus: Corpus) -> Self:
-        place = f"node {tables.node!r}: spell"
+    def fit(cls, options: Mapping[str, Any], host: Host, corpus: Corpus) -> Self:
+        place = f"node {host.node!r}: spell"
         for name, value in options.items():
             if name != "caution":
                 raise Error(f"{place}: unknown option {name!r}; {did_you_mean(name, ['caution'])}")
             if not isinstance(value, int | float) or not math.isfinite(value):
                 raise Error(f"{place}: 'caution' must be a number")
-        if not tables.vocabulary.open:
+        if not host.vocabulary.open:
             raise Error(f"{place}: a page may hold any word, so the node cannot declare 'states'")
-        language = Language.fit(corpus, Lexicon.of(tables.vocabulary))
+        language = Language.fit(corpus, Lexicon.of(host.vocabulary))
         return cls(*default_networks(), language, **options)
 
     def inherit(self, old: Self) -> Self:
         """Keep what `old` learned about the recogniser."""
         return replace(self, channel=old.channel, judge=old.judge)
 
-    def calibrate(self, labelled: Sequence[Lattice], tables: Tables) -> Self:
+    def calibrate(self, labelled: Sequence[Lattice], host: Host) -> Self:
         pages = [
             (Glyphs.of(page), page.truth) for page in labelled if _spelled(page) and page.truth
         ]
         if not pages:
             return self
         # The judge goes first, on spellings from a channel that has not seen these pages.
-        verdicts = [
-            Verdicts.of(*self.spellings(page, tables), page, truth) for page, truth in pages
-        ]
+        verdicts = [Verdicts.of(*self.spellings(page, host), page, truth) for page, truth in pages]
         judge = self.judge.trained(verdicts, epochs=3, rate=3e-4)
         return replace(self, judge=judge, channel=self.channel.adapted(pages))
 
-    def apply(self, found: Candidates, lattices: Sequence[Lattice], tables: Tables) -> Candidates:
+    def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
         spelled = np.array([_spelled(lattice) for lattice in lattices], bool)
         if not spelled.any():
             return found
         rows = [
             (item, *row)
             for item in np.flatnonzero(spelled).tolist()
-            for row in self._rows(Glyphs.of(lattices[item]), tables)
+            for row in self._rows(Glyphs.of(lattices[item]), host)
         ]
         item, start, end, text, score = zip(*rows, strict=True)
-        state, prior = states_of(text, tables)
+        state, prior = states_of(text, host)
         items, starts, ends = np.array([item, start, end])
         texts, scores = np.array(text, object), np.array(score) - prior
         words = Candidates(found.lengths, items, starts, ends, texts, scores, state)
         return found.take(np.flatnonzero(~spelled[found.item])).joined(words)
 
-    def spellings(self, glyphs: Glyphs, tables: Tables) -> tuple[list[Stretch], np.ndarray]:
+    def spellings(self, glyphs: Glyphs, host: Host) -> tuple[list[Stretch], np.ndarray]:
         """Each stretch with its spellings, and their features for the judge."""
         options = self.channel.options(glyphs, self.language.letters)
-        stretches = search(options, self.language, Lexicon.of(tables.vocabulary))
-        return stretches, describe(stretches, glyphs, self.language, tables)
+        stretches = search(options, self.language, Lexicon.of(host.vocabulary))
+        return stretches, describe(stretches, glyphs, self.language, host)
 
-    def _rows(self, glyphs: Glyphs, tables: Tables) -> Iterator[Row]:
-        stretches, features = self.spellings(glyphs, tables)
+    def _rows(self, glyphs: Glyphs, host: Host) -> Iterator[Row]:
+        stretches, features = self.spellings(glyphs, host)
         sizes = np.array([len(stretch.spellings) for stretch in stretches])
         judged = np.repeat(sizes > 1, sizes)
         logits, gains = np.zeros((2, len(judged)))
@@ -107,7 +108,7 @@ class Spell(Source):
         own = np.cumsum(sizes) - sizes
         in_context = logits + gains
         odds = np.logaddexp.reduceat(in_context, own) - in_context[own]
-        logits -= handicaps(stretches, odds, glyphs, Lexicon.of(tables.vocabulary))
+        logits -= handicaps(stretches, odds, glyphs, Lexicon.of(host.vocabulary))
         logits[own] += self.caution
         for stretch, its_logits in zip(stretches, np.split(logits, own[1:]), strict=True):
             yield from _cut_up(stretch, log_softmax(its_logits).tolist())

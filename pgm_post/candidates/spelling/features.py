@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from pgm_post.candidates.source import Tables
+from pgm_post.candidates.source import Host
 from pgm_post.candidates.spelling.glyphs import Glyphs, straight
 from pgm_post.candidates.spelling.language import Language, outline, starts_sentence
 from pgm_post.candidates.spelling.lexicon import WORD, Lexicon
@@ -28,15 +28,15 @@ FEATURES = 2 * 17 + 6 + 9
 
 
 def describe(
-    stretches: Sequence[Stretch], glyphs: Glyphs, language: Language, tables: Tables
+    stretches: Sequence[Stretch], glyphs: Glyphs, language: Language, host: Host
 ) -> np.ndarray:
     """A row for each spelling of each stretch that has several. Column 0 is `context_gains`."""
-    page = _Page(stretches, language, Lexicon.of(tables.vocabulary))
+    page = _Page(stretches, language, Lexicon.of(host.vocabulary))
     doubtful = [n for n, stretch in enumerate(stretches) if len(stretch.spellings) > 1]
     if not doubtful:
         return np.zeros((0, FEATURES), np.float32)
     sizes = [len(stretches[n].spellings) for n in doubtful]
-    scores = np.column_stack([context_gains(stretches, tables) / NATS, page.scores(doubtful)])
+    scores = np.column_stack([context_gains(stretches, host) / NATS, page.scores(doubtful)])
     own = np.repeat(scores[np.cumsum(sizes) - sizes], sizes, 0)
     gains = (scores - own).clip(-8, 8)
     own[:, [0, 2, 3]] = 0  # these include the neighbours, so only differences mean anything

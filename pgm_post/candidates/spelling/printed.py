@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pgm_post.candidates.source import Tables
+from pgm_post.candidates.source import Host
 from pgm_post.candidates.spelling.lexicon import WORD, Lexicon
 from pgm_post.candidates.spelling.spelling_search import Stretch
 from pgm_post.graph.vocabulary import folded
@@ -22,18 +22,18 @@ def printed_words(steps: str) -> Iterator[tuple[int, int, str]]:
             yield word.start() // 2, word.end() // 2, word[0].replace("\0", "")
 
 
-def states_of(printed: Sequence[str], tables: Tables) -> tuple[np.ndarray, np.ndarray]:
+def states_of(printed: Sequence[str], host: Host) -> tuple[np.ndarray, np.ndarray]:
     """Each word's state, and the score that the graph would give it with no words around it."""
-    vocabulary, lexicon = tables.vocabulary, Lexicon.of(tables.vocabulary)
+    vocabulary, lexicon = host.vocabulary, Lexicon.of(host.vocabulary)
     main = {text: _main_word(text, lexicon) for text in set(printed)}
     states = vocabulary.index(map(main.__getitem__, printed))
     # The factor over the word alone carries the exponent of the n-grams.
-    exponent = next((f.weight for f in tables.factors if f.scope == ((tables.node, 0),)), 0)
+    exponent = next((f.weight for f in host.factors if f.scope == ((host.node, 0),)), 0)
     alone = exponent * vocabulary.log_frequencies[states] if exponent else np.zeros(len(states))
     return states, alone
 
 
-def context_gains(stretches: Sequence[Stretch], tables: Tables) -> np.ndarray:
+def context_gains(stretches: Sequence[Stretch], host: Host) -> np.ndarray:
     """About what the graph will add to each doubtful spelling, between the search's best guesses.
 
     The judge is trained with this added, so that the two do not count the same evidence twice.
@@ -53,10 +53,10 @@ def context_gains(stretches: Sequence[Stretch], tables: Tables) -> np.ndarray:
             lags += range(len(run))
             owners += [count] * len(run)
             count += 1
-    states, alone = states_of(words, tables)
-    gains, earlier, boundary = -alone, np.array(lags), len(tables.vocabulary)
-    for factor in tables.factors:
-        if all(node == tables.node for node, _ in factor.scope):
+    states, alone = states_of(words, host)
+    gains, earlier, boundary = -alone, np.array(lags), len(host.vocabulary)
+    for factor in host.factors:
+        if all(node == host.node for node, _ in factor.scope):
             cells = [
                 np.where(earlier >= lag, np.roll(states, lag), boundary) for _, lag in factor.scope
             ]

@@ -3,6 +3,7 @@
 import math
 import unicodedata
 import warnings
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import lru_cache
 from itertools import chain
@@ -15,7 +16,7 @@ from pgm_post.formats.text.numbers import number
 from pgm_post.lattice import KINDS, ROUNDED_ONE, BadRecord, Lattice, joined
 
 _UNITS = ("character", "word")
-_KEYS = frozenset({"positions", "kind", "id", "truth", "context", "unit"})
+_KEYS = frozenset({"positions", "arcs", "kind", "id", "truth", "context", "unit"})
 
 
 def to_lattice(record: Any, place: str, kind: str | None = None) -> Lattice | BadRecord:
@@ -34,10 +35,17 @@ def to_lattice(record: Any, place: str, kind: str | None = None) -> Lattice | Ba
         )
     try:
         kind = _choice(record.get("kind") or kind, "kind", KINDS)
-        positions, kind = _positions(record.get("positions"), kind)
-        truth = _truth(record.get("truth"), positions)
+        if "arcs" in record and "positions" in record:
+            raise Error('a record has "positions" or "arcs", not both')
+        spans, listed = _arcs(record["arcs"]) if "arcs" in record else ([], record.get("positions"))
+        positions, kind = _positions(listed, kind, "arc" if "arcs" in record else "position")
+        truth = _truth(record.get("truth"), positions, "arcs" not in record)
         unit = _choice(record.get("unit"), "unit", _UNITS)
         context = _context(record.get("context"))
+        if "arcs" in record:
+            arcs = ((*span, *pair) for span, (pair,) in zip(spans, positions, strict=True))
+            lattice = Lattice.from_arcs(arcs, kind, truth=truth, context=context, unit=unit)
+            return replace(lattice, id=identifier, place=place)
     except Error as error:
         return BadRecord(f"{place}: {error}", identifier)
     return Lattice(positions, kind, identifier, truth, context, unit, place)
@@ -58,12 +66,19 @@ def _choice(value: Any, what: str, known: tuple[str, ...]) -> str | None:
     return tidy or None
 
 
-def _positions(positions: Any, kind: str | None) -> tuple[list[Any], str]:
+def _arcs(arcs: Any) -> tuple[list[Any], list[Any]]:
+    """Each arc's start and end, and its label and score as a position of their own."""
+    if type(arcs) is not list or any(type(arc) is not list or len(arc) != 4 for arc in arcs):
+        raise Error('"arcs" must be a list of [start, end, label, score]')
+    return [arc[:2] for arc in arcs], [[arc[2:]] for arc in arcs]
+
+
+def _positions(positions: Any, kind: str | None, what: str) -> tuple[list[Any], str]:
     if type(positions) is not list:
         cause = "is missing" if positions is None else "must be a list of lists of candidates"
         raise Error(f'"positions" {cause}')
     if len(positions) > limits.POSITIONS:
-        raise Error(f"{len(positions):,} positions are over the limit of {limits.POSITIONS:,}")
+        raise Error(f"{len(positions):,} {what}s are over the limit of {limits.POSITIONS:,}")
     if extremes := _extremes_if_tidy(positions):
         return positions, _kind_of(extremes, kind)
     tidied = []
@@ -71,7 +86,7 @@ def _positions(positions: Any, kind: str | None) -> tuple[list[Any], str]:
         try:
             tidied.append(_candidates(position))
         except Error as error:
-            raise Error(f"position {index}: {error}") from None
+            raise Error(f"{what} {index}: {error}") from None
     kind = _kind_of([s for _, s in chain.from_iterable(tidied) if s is not None], kind)
     for candidates in tidied:
         if candidates and candidates[0][1] is None:
@@ -169,7 +184,7 @@ def _kind_of(scores: list[float], kind: str | None) -> str:
     )
 
 
-def _truth(truth: Any, positions: list[Any]) -> str | None:
+def _truth(truth: Any, positions: list[Any], aligned: bool) -> str | None:
     if truth is None:
         return None
     if type(truth) is str:
@@ -179,7 +194,7 @@ def _truth(truth: Any, positions: list[Any]) -> str | None:
     characters = all(len(label) <= 1 for label, _ in chain.from_iterable(positions))
     text = _label(truth, '"truth"')
     # A number has lost its leading zeros.
-    return text.zfill(len(positions)) if characters and text.isdigit() else text
+    return text.zfill(len(positions)) if aligned and characters and text.isdigit() else text
 
 
 def _context(context: Any) -> dict[str, Any]:

@@ -1,0 +1,119 @@
+"""Lattices of one form, on their way to an executor: checked, scored and offered as arcs."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pgm_post.candidates import offers
+from pgm_post.candidates.source import Candidates
+from pgm_post.errors import Error
+from pgm_post.evidence.context import context_evidence
+from pgm_post.evidence.raw_scores import Listed
+from pgm_post.evidence.scores import SMALL_ALPHABET, evidence
+from pgm_post.lattice import BadRecord, Lattice
+
+if TYPE_CHECKING:
+    from pgm_post.decoding.decoder import Decoder
+
+
+class Batch:
+    """`problems` says what is wrong with an item, and `refusals` why an executor left it."""
+
+    def __init__(self, decoder: "Decoder", lattices: Sequence[Lattice]) -> None:
+        self.decoder, self.parts, self.lattices = decoder, decoder.parts, lattices
+        self.form = lattices[0].form if lattices else "positions"
+        self.problems: dict[int, str] = {}
+        self.refusals: dict[int, str] = {}
+        self.context: dict[Hashable, np.ndarray] = {
+            node: context_evidence(
+                lattices, str(node), self.parts.vocabularies[node], self.problems
+            )
+            for node in decoder.structure.context
+        }
+
+    @cached_property
+    def separators(self) -> list[str]:
+        return ["" if one.unit == "character" else self.decoder.separator for one in self.lattices]
+
+    @cached_property
+    def listed(self) -> Listed:
+        structure, parts = self.decoder.structure, self.parts
+        try:
+            listed = Listed.of(self.lattices, parts.alphabet, structure.separator, self.problems)
+        except (TypeError, ValueError, LookupError):
+            raise Error("a lattice's positions must be lists of (label, score) pairs") from None
+        if structure.separator and not parts.reads_characters:
+            for item in (item for item, gap in enumerate(self.separators) if not gap):
+                self.problems[item] = "the model reads words, and has no `spell` to make them"
+        elif structure.separator and not all(self.separators):
+            long = np.array([len(text) > 1 for text in listed.texts], bool)[listed.code]
+            for row in np.flatnonzero(long).tolist():
+                if not self.separators[item := int(listed.item[listed.position[row]])]:
+                    label = listed.texts[listed.code[row]]
+                    self.problems[item] = f"{label!r} is not one character, as `unit` says"
+        if structure.repeat:
+            return listed
+        length = len(structure.observed)
+        for item in np.flatnonzero((listed.lengths != length) & ~listed.uneven).tolist():
+            cause = f"the model reads {length} positions and the record has {listed.lengths[item]}"
+            self.problems[item] = cause
+        # Where the positions line up, a label counts only if its own node has it.
+        node = np.minimum(listed.offset, length - 1)[listed.position]
+        usable = parts.is_state[node, np.minimum(listed.code, listed.classes - 1)]
+        if not usable.all():
+            listed = listed.take(usable | listed.uneven[listed.item[listed.position]])
+        return listed
+
+    @cached_property
+    def scores(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log evidence of each listed row, and of each position's unlisted states."""
+        return evidence(self.listed, self.parts.calibrations)
+
+    @cached_property
+    def offered(self) -> Candidates:
+        """The recogniser's own candidates."""
+        alphabet, structure = self.parts.alphabet, self.decoder.structure
+        if self.form == "arcs":
+            skipped = list(map(self.decoder.skipped, self.lattices))
+            return offers.from_arcs(self.lattices, alphabet, skipped)
+        small = alphabet is not None and len(alphabet) <= SMALL_ALPHABET
+        everywhere = small or not structure.repeat
+        spare: Sequence[str] = alphabet.states if alphabet else ()
+        if alphabet is None and not self.listed.total().all():
+            spare = offers.commonest(self.parts.vocabulary, structure.separator)
+        return offers.from_positions(self.listed, self.scores, spare, everywhere)
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        """After the model's sources. An item with a problem has none."""
+        found = self.offered
+        lattices = [
+            replace(one, positions=[[]] * len(one.positions)) if item in self.problems else one
+            for item, one in enumerate(self.lattices)
+        ]
+        for source in sorted(self.parts.sources.values(), key=lambda source: source.stage):
+            if self.form == "positions" or not source.needs_positions:
+                found = source.apply(found, lattices, self.decoder)
+        return found
+
+
+def batches_of(records: Iterable[Any], room: int) -> Iterator[list[Lattice | BadRecord]]:
+    """Runs of records with about `room` candidates in all."""
+    batch: list[Lattice | BadRecord] = []
+    size = 0
+    for record in [records] if isinstance(records, Lattice) else records:
+        if isinstance(record, Lattice):
+            size += record.size
+        elif not isinstance(record, BadRecord):
+            kind = type(record).__name__
+            raise Error(f"expected lattices, as pgm_post.read gives them, not {kind}")
+        batch.append(record)
+        size += 10
+        if size >= room:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
