@@ -3,8 +3,9 @@
 import pgm_post as pp
 
 graph = pp.chain_rule(5)
-# Directories drift, and a clearly written code that they lack should be read as written.
-graph.graph.update(name="zip", drift=0.02)
+# The training data lists every code. Such lists drift, and a clearly written code that this one
+# lacks should be read as written.
+graph.graph.update(name="zip", directory=True, drift=0.02)
 # The first three digits name a sorting centre, and so nearly always one state.
 graph.add_node("state", context=True)
 graph.add_edges_from((digit, "state") for digit in range(3))
