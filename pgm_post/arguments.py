@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from pgm_post.corpus import Corpus, Example
-from pgm_post.errors import Error
+from pgm_post.errors import Error, did_you_mean
 from pgm_post.formats.corpora.corpus_file import read_corpus
 from pgm_post.graph.attributes import is_whole
 from pgm_post.lattice import Lattice
@@ -24,6 +24,39 @@ def checked_top(top: Any) -> int:
     if not is_whole(top) or not 1 <= top <= MOST_READINGS:
         raise Error(f"top must be a whole number from 1 to {MOST_READINGS:,}, not {top!r}")
     return int(top)
+
+
+def checked_count(count: Any, generator: Any) -> int:
+    if not is_whole(count) or count < 1:
+        raise Error(f"count must be a whole number from 1 up, not {count!r}")
+    if not isinstance(generator, torch.Generator | None):
+        raise Error(f"generator must be a torch.Generator, not {type(generator).__name__}")
+    return int(count)
+
+
+def checked_node(parts: Parts, node: Any) -> Any:
+    if node is not None and node not in list(parts.sizes):
+        raise Error(f"node {node!r} is no variable of the graph; {did_you_mean(node, parts.sizes)}")
+    return node
+
+
+def checked_states(parts: Parts, states: Any, evidence: Tensor, lengths: Tensor) -> Tensor:
+    """On the evidence's device. Padding may hold anything."""
+    try:
+        states = states if isinstance(states, Tensor) else torch.as_tensor(np.array(states))
+    except (TypeError, ValueError):
+        raise Error("states must be an array of state numbers, padded to one length") from None
+    if states.shape != evidence.shape[:2] or (states.is_floating_point() and states.numel()):
+        raise Error(
+            f"states must be whole numbers of shape {list(evidence.shape[:2])}, "
+            f"not {states.dtype} of shape {list(states.shape)}"
+        )
+    if states.is_cpu:
+        given, sizes = states.numpy(), [parts.sizes[node] for node in parts.structure.observed]
+        used = np.arange(given.shape[1]) < lengths.numpy()[:, None]
+        for place in np.argwhere(used & ((given < 0) | (given >= sizes)))[:1].tolist():
+            raise Error(f"states{place} is {given[tuple(place)]}, which is the number of no state")
+    return states.to(evidence.device, torch.int64)
 
 
 def checked_device(device: str | torch.device) -> torch.device:

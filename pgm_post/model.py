@@ -13,6 +13,7 @@ from torch import Tensor
 
 from pgm_post import arguments
 from pgm_post.candidates.source import source_classes
+from pgm_post.decoding.call_tables import lined_up
 from pgm_post.decoding.decoder import CPU, Decoder
 from pgm_post.decoding.dense_batches import Network
 from pgm_post.decoding.filtering import Neighbourhoods, filter_lattices
@@ -23,7 +24,6 @@ from pgm_post.evidence.adaptation import adapted
 from pgm_post.evidence.calibration import calibrated
 from pgm_post.formats.model_file import read_stored, write_stored
 from pgm_post.graph.potentials import own_copy
-from pgm_post.graph.unroll import unroll
 from pgm_post.lattice import BadRecord, Lattice, Readings
 from pgm_post.learn.fitting import assemble
 from pgm_post.learn.inspection import NodeTable, table_of
@@ -83,26 +83,57 @@ class Model:
         return type(self)(adapted(self.decoder, lattices), self.device)
 
     @torch.no_grad()
-    def best(self, evidence: Any, lengths: Any = None, top: int = 1) -> Best:
+    def best(self, evidence: Any, lengths: Any = None, top: int = 1, *, tables: Any = None) -> Best:
         """The `top` best states [batch, top, position] and their log scores [batch, top].
 
         `evidence` holds log scores [batch, position, state]. Hidden nodes are summed over.
+        `tables` maps edges or nodes to tables for this call: shared, for each item or each step.
         """
-        return self._network.best(*self._tensors(evidence, lengths), arguments.checked_top(top))
+        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
+        return self._network.best(evidence, lengths, arguments.checked_top(top), tables=tables)
 
-    def marginals(self, evidence: Any, lengths: Any = None) -> Tensor:
-        """Probabilities [batch, position, state]; zeros for padding and for impossible items."""
-        return self._network.marginals(*self._tensors(evidence, lengths))
+    def marginals(
+        self, evidence: Any, lengths: Any = None, node: Any = None, *, tables: Any = None
+    ) -> Tensor:
+        """Probabilities [batch, position, state]; zeros for padding and for impossible items.
 
-    def log_partition(self, evidence: Any, lengths: Any = None) -> Tensor:
-        """The log of each item's summed scores [batch]. It is differentiable."""
-        return self._network.log_partition(*self._tensors(evidence, lengths))
+        With `node`, that node's: [batch, state] unless it has a state at each position.
+        """
+        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
+        node = arguments.checked_node(self.parts, node)
+        return self._network.marginals(evidence, lengths, tables=tables, node=node)
+
+    def log_partition(self, evidence: Any, lengths: Any = None, *, tables: Any = None) -> Tensor:
+        """The log of each item's summed scores [batch]."""
+        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
+        return self._network.log_partition(evidence, lengths, tables=tables)
+
+    def log_probability(
+        self, evidence: Any, states: Any, lengths: Any = None, *, tables: Any = None
+    ) -> Tensor:
+        """log P(states | evidence) [batch], for `states` [batch, position]: minus the CRF loss."""
+        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
+        states = arguments.checked_states(self.parts, states, evidence, lengths)
+        return self._network.log_probability(evidence, lengths, states, tables)
+
+    @torch.no_grad()
+    def sample(
+        self,
+        evidence: Any,
+        lengths: Any = None,
+        count: int = 1,
+        generator: torch.Generator | None = None,
+        *,
+        tables: Any = None,
+    ) -> Tensor:
+        """States [batch, count, position], drawn exactly; -1 for padding and impossible items."""
+        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
+        count = arguments.checked_count(count, generator)
+        return self._network.sample(evidence, lengths, count, generator, tables)
 
     def plan(self, length: int | None = None) -> Plan:
-        """The order of elimination over all states. A template is unrolled to `length`."""
-        scopes = [factor.scope for factor in self.factors]
-        length = 2 * self.parts.reach + 2 if length is None else length
-        return unroll(self.structure, scopes, length).plan(self.parts.sizes)
+        """How inference over all states runs. A template is unrolled to `length`."""
+        return self._network.plan(length)
 
     def to(self, device: str | torch.device) -> Self:
         """Run all later inference on `device`."""
@@ -130,8 +161,9 @@ class Model:
     def _network(self) -> Network:
         return Network(self.parts)
 
-    def _tensors(self, evidence: Any, lengths: Any) -> tuple[Tensor, Tensor]:
-        return arguments.checked_tensors(self.parts, evidence, lengths, self.device)
+    def _tensors(self, evidence: Any, lengths: Any, tables: Any) -> tuple[Tensor, Tensor, Any]:
+        evidence, lengths = arguments.checked_tensors(self.parts, evidence, lengths, self.device)
+        return evidence, lengths, lined_up(self.parts, tables, evidence, lengths)
 
 
 def fit(graph: nx.Graph, examples: Any, weights: Sequence[float] | None = None) -> Model:

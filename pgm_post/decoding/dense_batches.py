@@ -1,30 +1,32 @@
 """Tensors in, tensors out: inference over all the states of every position."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import TypeVar
+from collections.abc import Hashable, Iterator
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from pgm_post.decoding.one_length import Layout
+from pgm_post.decoding.one_length import Changing, Layout
+from pgm_post.decoding.planner import Planner
 from pgm_post.engine.chain import Chain
+from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
+from pgm_post.errors import Error
+from pgm_post.graph.potentials import GivenTable
 from pgm_post.graph.rules import automaton
 from pgm_post.model_parts import Parts
 
-T = TypeVar("T")
-
-_LAYOUTS_KEPT = 64
+_LAYOUTS_KEPT = 128
+_LONGEST_SHOWN = 40
 
 
 class Network:
     """`evidence` is [batch, position, state], `lengths` [batch], and `context` [batch, state].
 
-    With `by_name`, a node's states are in sorted order, not the declared one, so that ties fall
-    the same way however they were declared.
+    `tables` stand in for some factors' own. With `by_name`, a node's states are in sorted order,
+    not the declared one, so that ties fall the same way however they were declared.
     """
 
     def __init__(self, parts: Parts, by_name: bool = False) -> None:
@@ -33,9 +35,16 @@ class Network:
         self._is_chain = (
             structure.repeat and len(parts.sizes) == 1 and parts.reach <= 1 and not structure.rules
         )
-        self._trainable = any(factor.table.source.requires_grad for factor in structure.given)  # type: ignore[attr-defined]
-        self._layouts: dict[tuple, Layout] = {}
-        self._chains: dict[tuple, Chain] = {}
+        self._live = {
+            number: factor.table
+            for number, factor in enumerate(parts.factors)
+            if isinstance(factor.table, GivenTable) and factor.table.live
+        }
+        self._planner = lru_cache(_LAYOUTS_KEPT)(self._new_planner)
+        self._layout = lru_cache(_LAYOUTS_KEPT)(self._new_layout)
+
+    def __reduce__(self) -> tuple:
+        return type(self), (self.parts, self.by_name)
 
     @cached_property
     def orders(self) -> dict:
@@ -47,64 +56,136 @@ class Network:
         }
 
     def best(
-        self, evidence: Tensor, lengths: Tensor, top: int, context: Tensor | None = None
+        self,
+        evidence: Tensor,
+        lengths: Tensor,
+        top: int,
+        context: Tensor | None = None,
+        *,
+        tables: Changing | None = None,
     ) -> Best:
-        if chain := self._chain(evidence):
+        if chain := self._chain(evidence, tables):
             return chain.best(evidence, lengths, top)
         states = evidence.new_full((len(evidence), top, evidence.shape[1]), -1, dtype=torch.int64)
         scores = evidence.new_full((len(evidence), top), -math.inf)
         scores[:, 0] = self._score_of_nothing
-        for rows, layout, flat in self._by_length(evidence, lengths, context):
+        for rows, layout, flat in self._by_length(evidence, lengths, context, tables):
             states[rows, :, : layout.length], scores[rows] = layout.best(flat, top)
         return Best(states, scores)
 
     def log_partition(
-        self, evidence: Tensor, lengths: Tensor, context: Tensor | None = None
+        self,
+        evidence: Tensor,
+        lengths: Tensor,
+        context: Tensor | None = None,
+        *,
+        tables: Changing | None = None,
     ) -> Tensor:
-        if chain := self._chain(evidence):
+        if chain := self._chain(evidence, tables):
             return chain.log_partition(evidence, lengths)
         # A sum of nothing, so that empty items have a gradient too.
         totals = evidence[:, :0].sum((1, 2)) + self._score_of_nothing
-        for rows, layout, flat in self._by_length(evidence, lengths, context):
+        for rows, layout, flat in self._by_length(evidence, lengths, context, tables):
             totals[rows] = layout.log_partition(flat)
         return totals
 
-    def marginals(self, evidence: Tensor, lengths: Tensor, context: Tensor | None = None) -> Tensor:
-        if chain := self._chain(evidence):
+    def log_probability(
+        self, evidence: Tensor, lengths: Tensor, states: Tensor, tables: Changing | None = None
+    ) -> Tensor:
+        if chain := self._chain(evidence, tables):
+            own, whole = (
+                chain.score(evidence, lengths, states),
+                chain.log_partition(evidence, lengths),
+            )
+        else:
+            others = states[..., None] != torch.arange(evidence.shape[2], device=evidence.device)
+            own = self.log_partition(
+                evidence.masked_fill(others, -math.inf), lengths, tables=tables
+            )
+            whole = self.log_partition(evidence, lengths, tables=tables)
+        return (own - whole).masked_fill(own == -math.inf, -math.inf)
+
+    def marginals(
+        self,
+        evidence: Tensor,
+        lengths: Tensor,
+        context: Tensor | None = None,
+        *,
+        tables: Changing | None = None,
+        node: Hashable | None = None,
+    ) -> Tensor:
+        """Of the positions, or of one node: [batch, state] unless it has a state at each."""
+        if chain := self._chain(evidence, tables):
             return chain.marginals(evidence, lengths)
-        shares = torch.zeros_like(evidence)
-        for rows, layout, flat in self._by_length(evidence, lengths, context):
-            shares[rows, : layout.length] = layout.marginals(flat)
-        return shares
+        structure, (batch, times, width) = self.parts.structure, evidence.shape
+        if node is not None:
+            times, width = max(1, times * structure.repeat), self.parts.sizes[node]
+        shares = evidence.new_zeros(batch, times, width) + evidence[:, :0].sum()
+        for rows, layout, flat in self._by_length(evidence, lengths, context, tables):
+            shares[rows, : layout.length] = layout.marginals(flat, node)
+        if node is None or (structure.repeat and node not in structure.context):
+            return shares[:, : evidence.shape[1]]
+        return shares[:, 0]
 
-    def layout(self, length: int, like: Tensor) -> Layout:
-        return self._cached(
-            self._layouts, length, like, lambda: Layout(self.parts, self.orders, length, like)
-        )
+    def sample(
+        self,
+        evidence: Tensor,
+        lengths: Tensor,
+        count: int,
+        generator: torch.Generator | None,
+        tables: Changing | None = None,
+    ) -> Tensor:
+        if chain := self._chain(evidence, tables):
+            return chain.sample(evidence, lengths, count, generator)
+        states = evidence.new_full((len(evidence), count, evidence.shape[1]), -1, dtype=torch.int64)
+        for rows, layout, flat in self._by_length(evidence, lengths, None, tables):
+            states[rows, :, : layout.length] = layout.sample(flat, count, generator)
+        return states
 
-    def _chain(self, evidence: Tensor) -> Chain | None:
-        if not self._is_chain or not evidence.numel():
-            return None
+    def plan(self, length: int | None = None) -> Plan:
+        """Without a `length`, a template shows a short one that its rules allow."""
+        live, least = frozenset(self._live), 2 * self.parts.reach + 2
+        if any(vocabulary.open for vocabulary in self.parts.vocabularies.values()):
+            return self._planner(length or least, live).unrolled.plan(self.parts.sizes)
+        if length is None and self.parts.structure.repeat:
+            planners = (self._planner(n, live) for n in range(least, _LONGEST_SHOWN))
+            fitting = (p.length for p in planners if all(a.fits for _, a in p.automata[0]))
+            length = next(fitting, None)
+        return self._planner(length or least, live).described()
 
-        def make() -> Chain:
-            layout = self.layout(2, evidence)
-            layout.plan.check(self.parts.structure.memory)
-            return layout.chain()
-
-        return self._cached(self._chains, 2, evidence, make)
-
-    def _cached(self, cache: dict[tuple, T], length: int, like: Tensor, make: Callable[[], T]) -> T:
-        if self._trainable:  # the user's tables may have changed
-            return make()
+    def layout(self, length: int, like: Tensor, tables: Changing | None = None) -> Layout:
+        for table in self._live.values():
+            if table.source.is_cpu and not table.source.max() < math.inf:
+                raise Error(f"the table of {table.key!r} now holds NaN or infinity")
+        changing = {
+            number: table.tensor()[None, None] * self.parts.factors[number].weight
+            for number, table in self._live.items()
+        } | dict(tables or {})
         # Tensors made in inference mode cannot serve a gradient later.
-        key = (length, like.dtype, like.device, torch.is_inference_mode_enabled())
-        cache[key] = cache.pop(key, None) or make()
-        if len(cache) > _LAYOUTS_KEPT:
-            del cache[next(iter(cache))]
-        return cache[key]
+        key = like.dtype, like.device, torch.is_inference_mode_enabled()
+        return self._layout(length, frozenset(changing), *key).with_tables(changing)
+
+    def _new_planner(self, length: int, changing: frozenset[int]) -> Planner:
+        return Planner(self.parts, self.orders, length, changing)
+
+    def _new_layout(
+        self,
+        length: int,
+        changing: frozenset[int],
+        dtype: torch.dtype,
+        device: torch.device,
+        _: bool,
+    ) -> Layout:
+        return Layout(self._planner(length, changing), dtype, device)
+
+    def _chain(self, evidence: Tensor, tables: Changing | None) -> Chain | None:
+        shared = all(table.shape[:2] == (1, 1) for table in (tables or {}).values())
+        if self._is_chain and shared and evidence.numel():
+            return self.layout(2, evidence, tables).chain
+        return None
 
     def _by_length(
-        self, evidence: Tensor, lengths: Tensor, context: Tensor | None
+        self, evidence: Tensor, lengths: Tensor, context: Tensor | None, tables: Changing | None
     ) -> Iterator[tuple[Tensor | slice, Layout, Tensor]]:
         """The items of each length above 0, with their layout and flattened evidence."""
         if context is None:
@@ -119,7 +200,10 @@ class Network:
                 if chosen.all()
                 else torch.as_tensor(np.flatnonzero(chosen), device=evidence.device)
             )
-            layout = self.layout(length, evidence)
+            own = {
+                n: table[rows] if len(table) > 1 else table for n, table in (tables or {}).items()
+            }
+            layout = self.layout(length, evidence, own)
             yield rows, layout, layout.flatten(evidence[rows], context[rows])
 
     @cached_property

@@ -1,90 +1,131 @@
-"""A model laid out for one length of input, with the executor that suits it."""
+"""A model laid out on a device for one length of input: its tables, in the planner's executors."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from itertools import accumulate
+from typing import Self, TypeVar, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from pgm_post.decoding.planner import Planner
+from pgm_post.engine.batches import widest_float
 from pgm_post.engine.chain import Chain
 from pgm_post.engine.elimination import Elimination
 from pgm_post.engine.labellings import Spelling, best_labellings
+from pgm_post.engine.lawler import best_summed
 from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
-from pgm_post.engine.sweep import sweep
+from pgm_post.engine.sweep import Swept
 from pgm_post.engine.trellis import Trellis
-from pgm_post.graph.potentials import GivenTable
-from pgm_post.graph.rules import Rule, arranged
-from pgm_post.graph.unroll import Placement, unroll
-from pgm_post.model_parts import Parts, factor_name
+from pgm_post.graph.unroll import Placement
+from pgm_post.model_parts import factor_name
 
-# Summing the unobserved variables first is exact, and worth a table of up to this many entries.
-_WORTH_SUMMING = 1 << 22
+T = TypeVar("T")
+# For each changing factor's number, its values [batch or 1, time or 1, *shape] in this call.
+Changing = Mapping[int, Tensor]
 
 
 class Layout:
-    """`evidence` is [batch, slot], as `flatten` makes it.
+    """`evidence` is [batch, slot], as `flatten` makes it."""
 
-    `orders` lists each node's states in the order of the evidence's columns.
-    """
-
-    def __init__(
-        self, parts: Parts, orders: Mapping[Hashable, np.ndarray], length: int, like: Tensor
-    ) -> None:
-        self.parts, self.orders, self.length = parts, orders, length
-        self.dtype, self.device = like.dtype, like.device
-        self.unrolled = unroll(parts.structure, [factor.scope for factor in parts.factors], length)
-        self.sizes = [parts.sizes[node] for node in self.unrolled.nodes]
+    def __init__(self, planner: Planner, dtype: torch.dtype, device: torch.device) -> None:
+        self.planner, self.parts, self.length = planner, planner.parts, planner.length
+        self.unrolled, self.sizes = planner.unrolled, planner.sizes
+        self.dtype, self.device = dtype, device
         self.first_slot = np.array([0, *accumulate(self.sizes)])
-        self._tables: dict[tuple, Tensor] = {}
+        self._kept: dict[Hashable, object] = {}  # shared with each `with_tables`
+        self._current: dict[Hashable, object] = {}
+        self._changing: Changing = {}
+
+    def with_tables(self, changing: Changing) -> Self:
+        if not changing:
+            return self
+        layout = copy(self)
+        layout._changing, layout._current = changing, {}
+        return layout
 
     def flatten(self, evidence: Tensor, context: Tensor) -> Tensor:
         """From [batch, position, state], and the context nodes' [batch, state] side by side."""
         silent = evidence.new_zeros(len(evidence), 1)
-        return torch.cat([silent, context, evidence[:, : self.length].flatten(1)], 1)[
-            :, self._columns
-        ]
+        whole = torch.cat([silent, context, evidence[:, : self.length].flatten(1)], 1)
+        return whole[:, self._once("columns", self._columns)]
 
     def best(self, evidence: Tensor, top: int) -> Best:
         """The states of the positions. Scores are summed over the unobserved variables."""
-        if self._summing_first is None:
-            paths, scores = self._best_by_arcs(evidence.double(), top)
-            # Slots rise with the variables, wherever the sweep began.
-            states = paths.to(self.device).sort().values - self._tensor(self.first_slot[:-1])
-            states = states.clamp(min=-1)
-        else:
-            states, scores = self._summing_first.best(evidence, top)
-        return Best(states[..., self.unrolled.positions], scores.to(evidence))
+        route, positions = self.planner.for_best, self.unrolled.positions
+        if isinstance(route, Swept):
+            trellis, scores = self._trellis(route), self._by_slot(route, evidence)
+            if self.planner.summed:
+                paths, totals = best_labellings(trellis, scores, self._spelling(route), top)
+            else:
+                paths, totals = trellis.best(scores, top)
+            return Best(self._states(route, paths), totals.to(evidence))
+        engine, evidence = self._elimination(route), self._widened(evidence)
+        if self.planner.summed and not route.summed:
+            return best_summed(engine, evidence, positions, top)
+        states, totals = engine.best(evidence, top)
+        return Best(states[..., positions], totals)
 
     def log_partition(self, evidence: Tensor) -> Tensor:
-        if self.parts.structure.rules:
-            return self.trellis.log_partition(evidence.double()).to(evidence)
-        return self._elimination.log_partition(evidence)
+        route = self.planner.for_sums
+        if isinstance(route, Swept):
+            return self._trellis(route).log_partition(self._by_slot(route, evidence)).to(evidence)
+        return self._elimination(route).log_partition(self._widened(evidence))
 
-    def marginals(self, evidence: Tensor) -> Tensor:
-        if self.parts.structure.rules:
-            shares = self.trellis.marginals(evidence.double()).to(evidence)
+    def marginals(self, evidence: Tensor, node: Hashable | None = None) -> Tensor:
+        """[batch, position, state], or [batch, time, state] for one node."""
+        route = self.planner.for_sums
+        if isinstance(route, Swept):
+            shares = self._trellis(route).marginals(self._by_slot(route, evidence))
+            if route.columns.shape[1] > 1:
+                by_state = shares.new_zeros(evidence.shape)
+                shares = by_state.index_add(1, self._slot_columns(route)[:, 0], shares)
         else:
-            shares = self._elimination.marginals(evidence)
-        spread = shares.new_zeros(len(shares), self._skipped + self.length * self._width)
-        spread = spread.index_add(1, self._columns, shares)
-        return spread[:, self._skipped :].unflatten(1, (self.length, self._width))
+            shares = self._elimination(route).marginals(self._widened(evidence))
+        slots = self._once(("slots", node), lambda: self._slots(node))
+        return torch.nn.functional.pad(shares.to(evidence), (0, 1))[:, slots]
+
+    def sample(self, evidence: Tensor, count: int, generator: torch.Generator | None) -> Tensor:
+        route = self.planner.for_sums
+        if isinstance(route, Swept):
+            paths = self._trellis(route).sample(self._by_slot(route, evidence), count, generator)
+            return self._states(route, paths)
+        states = self._elimination(route).sample(self._widened(evidence), count, generator)
+        return states[..., self.unrolled.positions]
 
     def contributions(self, evidence: Tensor) -> dict[str, float]:
         """What each factor gives the best assignment of one item. Rules are not asked."""
-        states = self._elimination.best(evidence, 1).states[0, 0].tolist()
+        plan = self.unrolled.plan(self.parts.sizes)
+        plan.check(self.planner.memory)
+        engine = Elimination(plan, list(map(self._table, self.unrolled.placements)))
+        states = engine.best(evidence, 1).states[0, 0].tolist()
         shares: dict[str, float] = {}
         for placement in self.unrolled.placements:
             name = factor_name(self.parts.factors[placement.factor])
-            value = self._lookup(placement, [np.array([states[at]]) for at in placement.scope])
-            shares[name] = shares.get(name, 0.0) + float(value[0])
+            cell = [np.array([states[at]]) for at in placement.scope]
+            shares[name] = shares.get(name, 0.0) + float(self.planner.lookup(placement, cell)[0])
         return shares
 
+    @property
+    def trellis(self) -> Trellis:
+        """The arc list whose slots are the variables' states, with the tables as they are now."""
+        planner = self.planner
+        if planner.changing:
+            return Trellis(
+                Planner(self.parts, planner.orders, self.length).swept().arcs, self.device
+            )
+        return self._trellis(planner.swept())
+
+    @property
     def chain(self) -> Chain:
         """The tables of a first-order template, read off a layout of length 2."""
+        return self._once("chain", self._chain, changes=True)
+
+    def _chain(self) -> Chain:
+        self.planner.plan.check(self.planner.memory)
         size = self.sizes[0]
         start, step, end = (
             torch.zeros(shape, dtype=self.dtype, device=self.device)
@@ -98,106 +139,103 @@ class Layout:
                 end = end + table
             else:
                 step = step + {(0,): table[:, None], (1, 0): table.t()}.get(placement.scope, table)
-        return Chain(start, step, end, self.parts.structure.memory)
+        return Chain(start, step, end, self.planner.memory)
 
-    @cached_property
-    def plan(self) -> Plan:
-        return self.unrolled.plan(self.parts.sizes)
+    def _once(self, key: Hashable, make: Callable[[], T], changes: bool = False) -> T:
+        """Make a thing once; or once a call, if it `changes` with the tables."""
+        store = self._current if changes else self._kept
+        if key not in store:
+            store[key] = make()
+        return cast(T, store[key])
 
-    @cached_property
-    def _elimination(self) -> Elimination:
-        return self._executor(self.plan)
-
-    @cached_property
-    def _summing_first(self) -> Elimination | None:
-        if self.parts.structure.rules:
-            return None
-        if not self.unrolled.unobserved:
-            return self._elimination
-        if self.unrolled.repeat and self.length > math.log2(_WORTH_SUMMING):
-            return None
-        plan = self.unrolled.plan(self.parts.sizes, unobserved_first=True)
-        affordable = min(max(_WORTH_SUMMING, self.plan.largest), self.parts.structure.memory // 4)
-        return self._executor(plan) if plan.largest <= affordable else None
-
-    def _executor(self, plan: Plan) -> Elimination:
-        plan.check(self.parts.structure.memory)
-        tables = [self._table(placement) for placement in self.unrolled.placements]
-        return Elimination(plan, tables, self.parts.structure.memory)
-
-    @cached_property
-    def trellis(self) -> Trellis:
-        structure, unrolled = self.parts.structure, self.unrolled
-        rules = []
-        for rule, nodes in structure.rules:
-            scope = tuple(at for at in unrolled.positions if unrolled.nodes[at] in nodes)
-            alphabets = [self._states(unrolled.nodes[at]) for at in scope]
-            rules.append(Rule(structure.options(rule), scope, alphabets))
-        tables = [
-            (placement.scope, partial(self._lookup, placement)) for placement in unrolled.placements
-        ]
-        automata, start = arranged(rules, structure.separator, [scope for scope, _ in tables])
-        arcs = sweep(unrolled.names, self.sizes, tables, automata, structure.memory, start)
-        return Trellis(arcs, self.device, structure.memory)
-
-    def _best_by_arcs(self, evidence: Tensor, top: int) -> Best:
-        if not self.unrolled.unobserved:
-            paths, scores = self.trellis.best(evidence, top)
-            return Best(
-                paths if paths.shape[2] else paths.new_full((*scores.shape, len(self.sizes)), -1),
-                scores,
-            )
-        variable = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        observed = np.isin(variable, self.unrolled.positions)
-        spelling = Spelling.one_each(np.where(observed, np.arange(len(variable)), -1))
-        return best_labellings(self.trellis, evidence, spelling, top)
-
-    def _states(self, node: Hashable) -> list[str]:
-        return [self.parts.vocabularies[node].states[state] for state in self.orders[node]]
-
-    def _lookup(self, placement: Placement, cells: Sequence[np.ndarray]) -> np.ndarray:
-        factor, given = self.parts.factors[placement.factor], iter(cells)
-        return factor.lookup(
-            [
-                np.array([self.parts.sizes[node]])
-                if axis is None
-                else self.orders[node][next(given)]
-                for axis, (node, _) in zip(placement.axes, factor.scope, strict=True)
+    def _elimination(self, plan: Plan) -> Elimination:
+        def layers() -> list[Tensor]:
+            return [
+                self._tensor(automaton.table(layer, self.sizes[variable]))
+                for scope, automaton in self.planner.automata[0]
+                for layer, variable in enumerate(scope)
             ]
-        )
+
+        def make() -> Elimination:
+            tables = [*map(self._table, self.unrolled.placements), *self._once("layers", layers)]
+            return Elimination(plan, tables, self.planner.memory)
+
+        return self._once(("elimination", plan.summed), make, changes=True)
+
+    def _widened(self, evidence: Tensor) -> Tensor:
+        """With slots for the automata's states."""
+        extra = sum(self.planner.plan.sizes) - evidence.shape[1]
+        return torch.nn.functional.pad(evidence, (0, extra)) if extra else evidence
+
+    def _trellis(self, route: Swept) -> Trellis:
+        return self._once("trellis", lambda: Trellis(route.arcs, self.device, self.planner.memory))
+
+    def _by_slot(self, route: Swept, evidence: Tensor) -> Tensor:
+        """Changing tables join the evidence, and so keep their gradients."""
+        if route.columns.shape[1] > 1:
+            cells = (
+                self._table(one).reshape(math.prod(self.sizes[at] for at in one.scope), -1).T
+                for one in self.unrolled.placements
+                if one.factor in self._changing
+            )
+            pieces = (evidence, *cells, evidence.new_zeros(1, 1))
+            whole = torch.cat([piece.expand(len(evidence), -1) for piece in pieces], 1)
+            evidence = whole[:, self._slot_columns(route)].sum(2)
+        return evidence.to(widest_float(self.device))
+
+    def _slot_columns(self, route: Swept) -> Tensor:
+        return self._once("slot columns", lambda: self._tensor(route.columns))
+
+    def _states(self, route: Swept, paths: Tensor) -> Tensor:
+        positions = self.unrolled.positions
+        if not paths.shape[2] or not len(route.arcs.source):
+            return torch.full((*paths.shape[:2], len(positions)), -1, device=self.device)
+        # Slots rise with the variables, wherever the sweep began.
+        slots = paths.to(self.device).sort().values[..., positions]
+        states = self._slot_columns(route)[slots, 0] - self._tensor(self.first_slot[positions])
+        return states.masked_fill(slots < 0, -1)
+
+    def _spelling(self, route: Swept) -> Spelling:
+        state = route.columns[:, 0]
+        variable = np.searchsorted(self.first_slot, state, "right") - 1
+        return Spelling.one_each(np.where(np.isin(variable, self.unrolled.positions), state, -1))
 
     def _table(self, placement: Placement) -> Tensor:
-        key = (placement.factor, *(axis is None for axis in placement.axes))
-        if key not in self._tables:
-            factor = self.parts.factors[placement.factor]
-            if isinstance(factor.table, GivenTable):
-                table = factor.table.tensor() * factor.weight
-                for axis, (node, _) in reversed(list(enumerate(factor.scope))):
-                    index = -1 if placement.axes[axis] is None else self.orders[node].tolist()
-                    table = table[(*[slice(None)] * axis, index)]
-            else:
-                shape = [self.sizes[variable] for variable in placement.scope]
-                table = torch.as_tensor(self._lookup(placement, np.indices(shape, sparse=True)))
-            self._tables[key] = table.to(self.device, self.dtype)
-        return self._tables[key]
+        """An axis for each variable, and then one for the batch if the items differ."""
+        number, sides = placement.factor, tuple(axis is None for axis in placement.axes)
+        if number not in self._changing:
+            return self._once((number, sides), lambda: self._tensor(self.planner.lookup(placement)))
 
-    @cached_property
-    def _width(self) -> int:
-        return max(self.parts.sizes[node] for node in self.parts.structure.observed)
+        def by_time() -> tuple[Tensor, ...]:
+            table = self._changing[number].to(self.device, self.dtype)
+            for axis, (node, _) in enumerate(self.parts.factors[number].scope, 2):
+                order = self.planner.orders[node]
+                if (np.diff(order) < 0).any():
+                    order = np.append(order, np.arange(len(order), table.shape[axis]))
+                    table = table.index_select(axis, self._tensor(order))
+            return table.movedim(0, -1).squeeze(-1).unbind()
 
-    @cached_property
-    def _skipped(self) -> int:
-        return 1 + sum(self.parts.sizes[node] for node in self.parts.structure.context)
+        tables = self._once(number, by_time, changes=True)
+        time = min(placement.time, len(tables) - 1)
+        inside = slice(-1 if self.unrolled.repeat else None)
+        cells = tuple(-1 if at_boundary else inside for at_boundary in sides)
+        return self._once((number, sides, time), lambda: tables[time][cells], changes=True)
 
-    @cached_property
+    def _slots(self, node: Hashable | None) -> Tensor:
+        """[variable, state] of a node's variables, or of the positions; -1 for a spare column."""
+        own = [at for at, other in enumerate(self.unrolled.nodes) if other == node]
+        variables = own or self.unrolled.positions
+        sizes = np.array(self.sizes)[variables, None]
+        states = np.arange(sizes.max())
+        return self._tensor(np.where(states < sizes, self.first_slot[variables, None] + states, -1))
+
     def _columns(self) -> Tensor:
         """Each slot's column in `flatten`. Column 0 is for slots without evidence."""
-        unrolled, context = self.unrolled, self.parts.structure.context
-        starts = accumulate((self.parts.sizes[node] for node in context), initial=1)
-        first = {
-            unrolled.nodes.index(node): start for node, start in zip(context, starts, strict=False)
-        }
-        first |= {at: self._skipped + n * self._width for n, at in enumerate(unrolled.positions)}
+        unrolled, structure = self.unrolled, self.parts.structure
+        width = max(self.parts.sizes[node] for node in structure.observed)
+        *starts, skipped = accumulate((self.parts.sizes[n] for n in structure.context), initial=1)
+        first = dict(zip(map(unrolled.nodes.index, structure.context), starts, strict=True))
+        first |= {at: skipped + n * width for n, at in enumerate(unrolled.positions)}
         columns = [
             first[at] + np.arange(size) if at in first else np.zeros(size, int)
             for at, size in enumerate(self.sizes)
@@ -205,4 +243,5 @@ class Layout:
         return self._tensor(np.concatenate(columns))
 
     def _tensor(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(array, device=self.device)
+        dtype = self.dtype if array.dtype.kind == "f" else None
+        return torch.as_tensor(array, dtype=dtype).to(self.device)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,19 @@ class Automaton:
     def is_narrow(self, position: int) -> bool:
         """Whether all paths meet before this layer, so that the two parts are independent."""
         return position == len(self.layers) or not self.layers[position].source.any()
+
+    @cached_property
+    def widths(self) -> list[int]:
+        """How many states stand before each layer, and after the last."""
+        return [*(int(layer.source.max(initial=0)) + 1 for layer in self.layers), 1]
+
+    def table(self, position: int, symbols: int) -> np.ndarray:
+        """A layer as log scores [source, symbol, target], less the axes that have one state."""
+        source, symbol, target = self.layers[position]
+        before, after = self.widths[position : position + 2]
+        table = np.full((before, symbols, after), -np.inf, np.float32)
+        table[source, symbol, np.minimum(target, after - 1)] = 0
+        return table[slice(None) if before > 1 else 0, :, slice(None) if after > 1 else 0]
 
     def reversed(self) -> "Automaton":
         """The same strings, read from their other end."""

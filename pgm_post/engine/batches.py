@@ -1,7 +1,7 @@
 """Split a batch to fit the cache or the memory budget, and decide whether a kernel may run it."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -16,14 +16,20 @@ _VECTOR_WORTH = 32
 
 
 def fusable(*tensors: Tensor) -> bool:
-    """Kernels serve plain CPU tensors that need no gradient."""
-    tracking = torch.is_grad_enabled()
-    return all(
-        type(tensor) in (Tensor, torch.nn.Parameter)
-        and tensor.is_cpu
-        and not (tracking and tensor.requires_grad)
-        for tensor in tensors
-    )
+    """Kernels serve plain CPU tensors."""
+    return all(type(tensor) in (Tensor, torch.nn.Parameter) and tensor.is_cpu for tensor in tensors)
+
+
+def tracked(*tensors: Tensor) -> bool:
+    """Whether a result of these will need a gradient."""
+    return torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors)
+
+
+def widest_float(device: torch.device) -> torch.dtype:
+    try:
+        return torch.empty(0, dtype=torch.float64, device=device).dtype
+    except (RuntimeError, TypeError):  # as on Apple's MPS
+        return torch.float32
 
 
 def chunk_size(evidence: Tensor, working: int, kept: int, memory: int) -> int:
@@ -34,7 +40,7 @@ def chunk_size(evidence: Tensor, working: int, kept: int, memory: int) -> int:
     return max(1, size)
 
 
-def in_chunks(run: Callable[..., Result], size: int, *batch: Tensor) -> Result:
+def in_chunks(run: Callable[..., Result], size: int, *batch: Any) -> Result:
     """`run` on chunks of at most `size` items, halved whenever the device runs out of memory."""
     results: list[Result] = []
     done = 0

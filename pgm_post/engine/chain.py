@@ -9,7 +9,17 @@ from torch import Tensor
 
 from pgm_post.engine import batches
 from pgm_post.engine.kernels.fused_chain import FusedChain
-from pgm_post.engine.semirings import MAX, SUM, Beam, Best, Semiring, finite, marginals_of
+from pgm_post.engine.semirings import (
+    MAX,
+    SUM,
+    Beam,
+    Best,
+    Draws,
+    Semiring,
+    Walker,
+    finite,
+    marginals_of,
+)
 
 
 @dataclass
@@ -30,28 +40,47 @@ class Chain:
     def best(self, evidence: Tensor, lengths: Tensor, top: int) -> Best:
         if fused := self._kernels(evidence):
             return fused.best(evidence, lengths, top)
-        size = self._chunk(evidence, top)
-        return batches.in_chunks(
-            partial(self._best, top=top), size, evidence, lengths.to(evidence.device)
-        )
+        return self._walks(evidence, lengths, top, MAX, Beam)
+
+    def sample(
+        self, evidence: Tensor, lengths: Tensor, count: int, generator: torch.Generator | None
+    ) -> Tensor:
+        return self._walks(evidence, lengths, count, SUM, partial(Draws, generator=generator))[0]
 
     def log_partition(self, evidence: Tensor, lengths: Tensor) -> Tensor:
-        if fused := self._kernels(evidence):
-            return fused.sums(evidence, lengths, marginals=False)[0]
-        return batches.in_chunks(
-            self._total, self._chunk(evidence), evidence, lengths.to(evidence.device)
-        )
+        def plain(evidence: Tensor, start: Tensor, step: Tensor, end: Tensor) -> Tensor:
+            total, size = Chain(start, step, end)._total, self._chunk(evidence)
+            return batches.in_chunks(total, size, evidence, lengths.to(evidence.device))
+
+        inputs = evidence, self.start, self.step, self.end
+        if not (fused := self._kernels(evidence)) or batches.tracked(*inputs):
+            return plain(*inputs)
+        return fused.sums(evidence, lengths, marginals=False)[0]
 
     def marginals(self, evidence: Tensor, lengths: Tensor) -> Tensor:
-        if fused := self._kernels(evidence):
+        tracked = batches.tracked(evidence, self.start, self.step, self.end)
+        if not tracked and (fused := self._kernels(evidence)):
             return fused.sums(evidence, lengths, marginals=True)[1]
 
         def run(evidence: Tensor, lengths: Tensor) -> Tensor:
-            return marginals_of(partial(self._total, lengths=lengths.clone()), evidence)
+            return marginals_of(partial(self._total, lengths=lengths.clone()), evidence, tracked)
 
         # The gradient keeps every step's temporary.
         size = self._chunk(evidence, top=2 * len(self.step))
         return batches.in_chunks(run, size, evidence, lengths.to(evidence.device))
+
+    def score(self, evidence: Tensor, lengths: Tensor, states: Tensor) -> Tensor:
+        """Of `states` [batch, position]."""
+        lengths = lengths.to(evidence.device)
+        padding = _padding(evidence, lengths).T
+        states = states.masked_fill(padding, 0)
+        steps = self.step.flatten().gather(
+            0, (states[:, :-1] * len(self.end) + states[:, 1:]).flatten()
+        )
+        links = torch.cat([self.start[states[:, :1]], steps.view_as(states[:, 1:])], 1)
+        terms = (evidence.gather(2, states[..., None])[..., 0] + links).masked_fill(padding, 0)
+        last = states.gather(1, (lengths[:, None] - 1).clamp(min=0))[:, 0]
+        return terms.sum(1) + self.end[last].masked_fill(lengths == 0, 0)
 
     def _kernels(self, evidence: Tensor) -> FusedChain | None:
         if not batches.fusable(evidence, self.start, self.step, self.end):
@@ -92,10 +121,19 @@ class Chain:
             1
         ]
 
-    def _best(self, evidence: Tensor, lengths: Tensor, top: int) -> Best:
+    def _walks(
+        self, evidence: Tensor, lengths: Tensor, top: int, semiring: Semiring, walker: Walker
+    ) -> Best:
+        run = partial(self._walk, top=top, semiring=semiring, walker=walker)
+        size = self._chunk(evidence, top)
+        return batches.in_chunks(run, size, evidence, lengths.to(evidence.device))
+
+    def _walk(
+        self, evidence: Tensor, lengths: Tensor, top: int, semiring: Semiring, walker: Walker
+    ) -> Best:
         padding, states = _padding(evidence, lengths), len(self.end)
-        messages, totals = self._forward(MAX, evidence, lengths, padding)
-        beam = Beam(totals, top)
+        messages, totals = self._forward(semiring, evidence, lengths, padding)
+        beam = walker(totals, top)
         # Column j holds the scores of going on to state j, and the last one those of ending.
         onward = torch.cat([self.step, self.end[:, None]], 1)
         one_option = self.end.new_zeros(states)

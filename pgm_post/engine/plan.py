@@ -3,8 +3,8 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
+from pgm_post.engine.ordering import cheap_order
 from pgm_post.errors import Error
 
 
@@ -24,13 +24,18 @@ class Step:
 
 @dataclass(frozen=True)
 class Plan:
-    """Variables are numbered. The first `summed` steps sum even when the others maximise."""
+    """Variables are numbered. The first `summed` steps sum even when the others maximise.
+
+    In a `sparse` plan the entries are arcs: only the combinations that can occur.
+    """
 
     names: tuple[str, ...]
     sizes: tuple[int, ...]
     scopes: tuple[tuple[int, ...], ...]
     steps: tuple[Step, ...]
     summed: int
+    sparse: bool = False
+    note: str = ""
 
     @property
     def treewidth(self) -> int:
@@ -48,8 +53,11 @@ class Plan:
     def message_entries(self) -> int:
         return sum(step.entries // self.sizes[step.variable] for step in self.steps)
 
+    def fits(self, memory: int) -> bool:
+        return 4 * self.largest <= memory
+
     def check(self, memory: int) -> None:
-        if 4 * self.largest > memory:
+        if not self.fits(memory):
             step = max(self.steps, key=lambda step: step.entries)
             variables = sorted((step.variable, *step.scope))
             raise Error(
@@ -62,12 +70,12 @@ class Plan:
         lines = [
             f"{len(self.steps)} steps, treewidth {self.treewidth}, "
             f"{self.operations:,} operations an item",
-            f"{'eliminate':<12}{'entries':>14}  leaves",
+            f"{'eliminate':<12}{'arcs' if self.sparse else 'entries':>14}  leaves",
         ]
         for step in self.steps:
             name, leaves = self.names[step.variable], self._named(step.scope)
             lines.append(f"{name:<12}{step.entries:>14,}  {leaves}".rstrip())
-        return "\n".join(lines)
+        return "\n".join([*lines, self.note]).rstrip()
 
     def _named(self, variables: Sequence[int]) -> str:
         return ", ".join(self.names[variable] for variable in variables)
@@ -80,11 +88,12 @@ def make_plan(
     summed: Collection[int] = (),
     in_order: bool = False,
 ) -> Plan:
-    """Eliminate the `summed` variables, then the others: by min-fill, or by number."""
-    if in_order:
-        order = sorted(range(len(sizes)), key=lambda variable: variable not in summed)
-    else:
-        order = _min_fill(sizes, scopes, summed)
+    """Eliminate the `summed` variables, then the others: in a cheap order, or by number."""
+    order = (
+        sorted(range(len(sizes)), key=lambda variable: variable not in summed)
+        if in_order
+        else cheap_order(tuple(sizes), tuple(scopes), frozenset(summed))
+    )
     turn = {variable: index for index, variable in enumerate(order)}
     factors: list[list[int]] = [[] for _ in order]
     messages: list[list[int]] = [[] for _ in order]
@@ -103,31 +112,3 @@ def make_plan(
         if scope:
             messages[turn[scope[0]]].append(index)
     return Plan(tuple(names), tuple(sizes), tuple(scopes), tuple(steps), len(summed))
-
-
-def _min_fill(
-    sizes: Sequence[int], scopes: Sequence[tuple[int, ...]], first: Collection[int]
-) -> list[int]:
-    neighbours: list[set[int]] = [set() for _ in sizes]
-    for scope in scopes:
-        for variable in scope:
-            neighbours[variable].update(set(scope) - {variable})
-
-    def cost(variable: int) -> tuple[bool, int, int, int]:
-        around = neighbours[variable]
-        fill = sum(b not in neighbours[a] for a, b in combinations(around, 2))
-        entries = sizes[variable] * math.prod(sizes[other] for other in around)
-        return variable not in first, fill, entries, -variable
-
-    costs = {variable: cost(variable) for variable in range(len(sizes))}
-    order = []
-    while costs:
-        variable = min(costs, key=costs.__getitem__)
-        order.append(variable)
-        del costs[variable]
-        around = neighbours[variable]
-        for other in around:
-            neighbours[other] = (neighbours[other] | around) - {other, variable}
-        for other in around.union(*(neighbours[other] for other in around)):
-            costs[other] = cost(other)
-    return order

@@ -1,8 +1,8 @@
 """Max and sum over log scores, and the walk back that turns a max pass into the k best."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -57,13 +57,53 @@ MAX = Semiring(lambda scores: scores.amax(0), _scatter_max)
 SUM = Semiring(_reduce_sum, _scatter_sum)
 
 
-def marginals_of(log_partition: Callable[[Tensor], Tensor], evidence: Tensor) -> Tensor:
+def marginals_of(
+    log_partition: Callable[[Tensor], Tensor], evidence: Tensor, differentiable: bool = False
+) -> Tensor:
     """Marginals are the gradient of the log partition. An impossible item gets zeros."""
     with torch.inference_mode(False), torch.enable_grad():
-        evidence = evidence.detach().clone().requires_grad_()
+        if not (differentiable and evidence.requires_grad):
+            evidence = evidence.detach().clone().requires_grad_()
         totals = log_partition(evidence)
         possible = (totals > -math.inf).to(totals.dtype)
-        return torch.autograd.grad(totals, evidence, possible)[0]
+        return torch.autograd.grad(totals, evidence, possible, create_graph=differentiable)[0]
+
+
+# From the gradient of the totals, that of each input; or None where a kernel cannot vouch for it.
+Backward = Callable[[Tensor], Sequence[Tensor | None] | None]
+
+
+class KernelSum(torch.autograd.Function):
+    """Totals and their gradient from a kernel. Higher derivatives go through `plain` torch."""
+
+    @staticmethod
+    def forward(
+        context: Any,
+        kernel: Callable[[], tuple[Tensor, Backward]],
+        plain: Callable[..., Tensor],
+        *inputs: Tensor,
+    ) -> Tensor:
+        totals, context.backward_kernel = kernel()
+        context.plain = plain
+        context.save_for_backward(*inputs)
+        return totals.clone()
+
+    @staticmethod
+    def backward(context: Any, *weights: Tensor) -> tuple[Tensor | None, ...]:
+        inputs, higher = context.saved_tensors, torch.is_grad_enabled()
+        if higher or (gradients := context.backward_kernel(*weights)) is None:
+            with torch.enable_grad():
+                # Views keep apart the shares of inputs that were made from one another.
+                inputs = [one.view_as(one) for one in inputs]
+                totals, wanted = context.plain(*inputs), [t for t in inputs if t.requires_grad]
+                weight = weights[0].masked_fill(totals == -math.inf, 0)
+                found = iter(
+                    torch.autograd.grad(
+                        totals, wanted, weight, create_graph=higher, allow_unused=True
+                    )
+                )
+            gradients = [next(found) if one.requires_grad else None for one in inputs]
+        return None, None, *gradients
 
 
 class Beam:
@@ -109,3 +149,24 @@ class Beam:
             columns[step], rank = columns[step].gather(1, rank), parent.gather(1, rank)
         paths = torch.stack(columns, 2) if columns else rank.new_empty((batch, top, 0))
         return Best(paths.masked_fill_((self.scores == -math.inf)[..., None], -1), self.scores)
+
+
+Walker = Callable[[Tensor, int], Beam]
+
+
+class Draws(Beam):
+    """Independent samples, drawn backwards from the end of a sum pass."""
+
+    def __init__(self, totals: Tensor, top: int, generator: torch.Generator | None) -> None:
+        super().__init__(totals, top)
+        self.scores, self.generator = totals[:, None].expand(-1, top), generator
+
+    def extend(self, options: Tensor, labels: Tensor | None = None) -> Tensor:
+        device = self.generator.device if self.generator else options.device
+        chance = torch.rand(options.shape, generator=self.generator, device=device).to(options)
+        gumbel = -(-chance.clamp_(min=1e-30).log_()).log_()
+        choice = (options - finite(options.amax(2, keepdim=True)) + gumbel).argmax(2)
+        self._choices.append(
+            choice if labels is None else labels.gather(2, choice[..., None])[..., 0]
+        )
+        return self._choices[-1]

@@ -12,7 +12,18 @@ from torch import Tensor
 from pgm_post.engine import batches
 from pgm_post.engine.arcs import Arcs
 from pgm_post.engine.kernels import fused_trellis as kernels
-from pgm_post.engine.semirings import MAX, SUM, Beam, Best, Semiring, marginals_of
+from pgm_post.engine.semirings import (
+    MAX,
+    SUM,
+    Backward,
+    Beam,
+    Best,
+    Draws,
+    KernelSum,
+    Semiring,
+    Walker,
+    marginals_of,
+)
 
 
 class Trellis:
@@ -30,10 +41,10 @@ class Trellis:
         if batches.fusable(evidence):
             every_slot = kernels.scrambled(np.arange(evidence.shape[1]))
             return self.best_distinct(evidence, every_slot, np.full(len(self.arcs.finals), top))
-        widest = top * len(self.arcs.finals) * self._widest_node
-        return batches.in_chunks(
-            partial(self._best, top=top), self._chunk(evidence, widest), evidence
-        )
+        return self._walks(evidence, top, MAX, Beam)
+
+    def sample(self, evidence: Tensor, count: int, generator: torch.Generator | None) -> Tensor:
+        return self._walks(evidence, count, SUM, partial(Draws, generator=generator)).states
 
     def best_distinct(self, evidence: Tensor, identity: np.ndarray, wanted: np.ndarray) -> Best:
         """Each final's `wanted` best paths among those whose sums of `identity` differ.
@@ -50,21 +61,33 @@ class Trellis:
         return batches.in_chunks(run, self._chunk(evidence), evidence)
 
     def log_partition(self, evidence: Tensor) -> Tensor:
-        if batches.fusable(evidence):
+        def plain(evidence: Tensor) -> Tensor:
+            return batches.in_chunks(self._total, self._chunk(evidence), evidence)
+
+        def kernel() -> tuple[Tensor, Backward]:
+            totals, shares = kernels.sums(self.arcs, evidence, marginals=True)
+            return totals, lambda weights: [weights[:, None] * shares]
+
+        if batches.fusable(evidence) and not batches.tracked(evidence):
             return kernels.sums(self.arcs, evidence, marginals=False)[0]
-        return batches.in_chunks(self._total, self._chunk(evidence), evidence)
+        if batches.fusable(evidence) and len(self.arcs.finals) == 1:
+            return KernelSum.apply(kernel, plain, evidence)
+        return plain(evidence)
 
     def marginals(self, evidence: Tensor) -> Tensor:
-        if batches.fusable(evidence):
+        tracked = batches.tracked(evidence)
+        if batches.fusable(evidence) and not tracked:
             return kernels.sums(self.arcs, evidence, marginals=True)[1]
-        size = self._chunk(evidence, len(self.arcs.source))
-        return batches.in_chunks(partial(marginals_of, self._total), size, evidence)
+        run = partial(marginals_of, self._total, differentiable=tracked)
+        return batches.in_chunks(run, self._chunk(evidence, len(self.arcs.source)), evidence)
 
     @cached_property
     def _tensors(self) -> Any:
         """The arcs on the device."""
         with torch.inference_mode(False):
-            return Arcs._make(torch.as_tensor(array, device=self.device) for array in self.arcs)
+            arcs: Any = Arcs._make(map(torch.as_tensor, self.arcs))
+            arcs = arcs._replace(weight=arcs.weight.to(batches.widest_float(self.device)))
+            return Arcs._make(column.to(self.device) for column in arcs)
 
     @cached_property
     def _targets(self) -> Tensor:
@@ -99,10 +122,15 @@ class Trellis:
     def _total(self, evidence: Tensor) -> Tensor:
         return self._forward(SUM, evidence)[self._tensors.finals].T.flatten()
 
-    def _best(self, evidence: Tensor, top: int) -> Best:
+    def _walks(self, evidence: Tensor, top: int, semiring: Semiring, walker: Walker) -> Best:
+        run = partial(self._walk, top=top, semiring=semiring, walker=walker)
+        widest = top * len(self.arcs.finals) * self._widest_node
+        return batches.in_chunks(run, self._chunk(evidence, widest), evidence)
+
+    def _walk(self, evidence: Tensor, top: int, semiring: Semiring, walker: Walker) -> Best:
         arcs = self._tensors
-        reached = self._forward(MAX, evidence)
-        beam = Beam(reached[arcs.finals].T.flatten(), top)
+        reached = self._forward(semiring, evidence)
+        beam = walker(reached[arcs.finals].T.flatten(), top)
         if not len(self.arcs.source):
             return beam.result()
         row = torch.arange(len(evidence), device=self.device)

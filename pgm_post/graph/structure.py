@@ -14,7 +14,7 @@ from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
 from pgm_post.graph import attributes
 from pgm_post.graph.attributes import check, is_whole
-from pgm_post.graph.potentials import Potentials, Scope, as_table, own_copy
+from pgm_post.graph.potentials import Potentials, Scope, own_copy
 from pgm_post.graph.rules import RULES, check_rule, rule
 
 States = Mapping[Hashable, tuple[str, ...] | None]
@@ -24,7 +24,7 @@ class Edge(NamedTuple):
     source: Hashable
     target: Hashable
     lags: tuple[int, ...]
-    options: Mapping[str, Any]
+    options: dict[str, Any]
 
     def __str__(self) -> str:
         return f"edge {self.source!r} -> {self.target!r}"
@@ -168,10 +168,11 @@ def _node_tables(graph: nx.Graph, potentials: Potentials) -> Iterator[Factor]:
     for node in potentials.states:
         place, options = f"node {node!r}", graph.nodes[node]
         if "log_potential" in options:
-            yield potentials.factor(place, ((node, 0),), options["log_potential"])
+            table = potentials.read(place, options, "log_potential", [node])
+            yield potentials.factor(place, node, ((node, 0),), table)
         for side in ("start", "end"):
             if side in options:
-                yield potentials.at_boundary(place, node, side, options[side])
+                yield potentials.at_boundary(place, node, side, options)
 
 
 def _factor(graph: nx.Graph, node: Hashable, potentials: Potentials) -> Factor:
@@ -187,7 +188,8 @@ def _factor(graph: nx.Graph, node: Hashable, potentials: Potentials) -> Factor:
         if (name, lag) in scope:
             raise Error(f"{place}: {member!r} stands twice in its `scope`")
         scope += ((name, lag),)
-    return potentials.factor(place, scope, options["log_potential"])
+    table = potentials.read(place, options, "log_potential", [name for name, _ in scope])
+    return potentials.factor(place, node, scope, table)
 
 
 def _edges(graph: nx.Graph, states: States, repeat: bool) -> Iterator[Edge]:
@@ -207,17 +209,16 @@ def _edges(graph: nx.Graph, states: States, repeat: bool) -> Iterator[Edge]:
 
 
 def _edge_tables(edge: Edge, directed: bool, potentials: Potentials) -> list[Factor]:
-    place = str(edge)
-    table = as_table(place, edge.options["log_potential"])
+    place, turned = str(edge), False
     source, target = ends = edge.source, edge.target
+    axes = tuple(edge.options.get("axes", ends))
+    if axes not in (ends, ends[::-1]):
+        raise Error(f"{place}: `axes` must be {ends} or {ends[::-1]}, not {axes}")
+    table = potentials.read_edge(place, edge.options, ends, directed)
     if "axes" in edge.options:
         axes = tuple(edge.options["axes"])
-        if axes not in (ends, ends[::-1]):
-            raise Error(f"{place}: `axes` must be {ends} or {ends[::-1]}, not {axes}")
-        if not directed:
-            source, target = axes
-        elif axes != ends:
-            table = table.movedim(0, -1)
+        source, target = ends if directed else axes
+        turned = directed and axes != ends
     elif not directed and source != target and table.ndim == 2:
         symmetric = table.shape[0] == table.shape[1] and table.allclose(table.T)
         if not symmetric or any(edge.lags):
@@ -228,7 +229,8 @@ def _edge_tables(edge: Edge, directed: bool, potentials: Potentials) -> list[Fac
     past = [(source, lag) for lag in reversed(edge.lags)]
     groups = [[axis] for axis in past] if table.ndim == 2 else [past]
     weight = edge.options.get("weight", 1)
-    return [potentials.factor(place, (*axes, (target, 0)), table, weight) for axes in groups]
+    scopes = [(*group, (target, 0)) for group in groups]
+    return [potentials.factor(place, axes, scope, table, weight, turned) for scope in scopes]
 
 
 def _rule_scope(

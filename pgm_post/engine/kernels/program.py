@@ -50,7 +50,11 @@ def lay_out(plan: Plan, tables: Sequence[Tensor | None], dtype: np.dtype) -> tup
     turn = {step.variable: index for index, step in enumerate(plan.steps)}
     operands, bases = [], []
     for step, size, shape, table in zip(plan.steps, sizes, shapes, tables, strict=True):
-        values = np.zeros((size, *[1] * len(shape))) if table is None else table.numpy(force=True)
+        values = (
+            np.zeros((size, *[1] * len(shape)))
+            if table is None
+            else table.numpy(force=True)[..., 0]
+        )
         bases.append(pool.place(size if table is None else id(table), values))
         sources = [(-1, bases[-1], values.shape[1:])]
         for sender in step.messages:
