@@ -4,7 +4,7 @@ import string
 
 import networkx as nx
 
-graph = nx.DiGraph(name="card-number", repeat=True)
+graph = nx.DiGraph(name="card-number", repeat=True, invalid=0.01)
 graph.add_node("digit", states=string.digits, skip=" -")
 graph.add_node("length", pattern=r"\d{13,19}")
 graph.add_node("check", checksum="luhn")

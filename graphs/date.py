@@ -11,7 +11,7 @@ UP_TO_THE_28TH = r"(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])"
 THE_29TH_OR_30TH = r"(0[13-9]|1[0-2])-(29|30)"
 THE_31ST = r"(0[13578]|1[02])-31"
 
-graph = nx.DiGraph(name="date", repeat=True)
+graph = nx.DiGraph(name="date", repeat=True, invalid=0.01)
 graph.add_node("character", states=string.digits + "-")
 graph.add_node(
     "calendar",

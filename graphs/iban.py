@@ -28,7 +28,7 @@ FORMS = [
     for country, layout in re.findall(r"(\w+) (\w+)", LAYOUTS)
 ]
 
-graph = nx.DiGraph(name="iban", repeat=True)
+graph = nx.DiGraph(name="iban", repeat=True, invalid=0.01)
 graph.add_node("character", states=string.digits + string.ascii_uppercase, skip=" -", fold=True)
 graph.add_node("form", pattern="|".join(FORMS))
 graph.add_node("check", checksum="iban")

@@ -17,7 +17,7 @@ CHECKS = {
     "composite": [*range(10), *range(13, 20), *range(21, 44)],
 }
 
-graph = nx.DiGraph(name="mrz")
+graph = nx.DiGraph(name="mrz", invalid=0.01)
 graph.add_nodes_from(range(44), states=string.digits + "".join(VALUES), skip=" ", fold=True)
 graph.add_node(
     "form", pattern=rf".{{9}}\d[A-Z<]{{3}}{BIRTH}\d[MFX<]{EXPIRY}\d(.{{14}}\d|<{{15}})\d"

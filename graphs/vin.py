@@ -12,7 +12,7 @@ CHECK = {
     "values": [VALUES] * 8 + [{"X": 10}] + [VALUES] * 8,
 }
 
-graph = nx.DiGraph(name="vin", repeat=True)
+graph = nx.DiGraph(name="vin", repeat=True, invalid=0.01)
 graph.add_node("character", states=string.digits + LETTERS, skip=" -", fold=True)
 graph.add_node("check", checksum=CHECK)
 graph.add_edge("check", "character")

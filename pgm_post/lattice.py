@@ -138,7 +138,7 @@ class Reading:
 
 
 class Readings(list[Reading]):
-    """A lattice's readings, best first. If there is none, `reason` says why.
+    """A lattice's readings, best first. If there is none, or none to accept, `reason` says why.
 
     `malformed` tells a faulty record from a sound one that no reading fits.
     """

@@ -34,6 +34,10 @@ class Alignments(DenseSearch):
     bundles: np.ndarray
     spans: np.ndarray
 
+    @property
+    def log_totals(self) -> np.ndarray:
+        return self._by_item(self.totals).numpy()
+
     def log_probabilities(self, texts: Sequence[str]) -> np.ndarray:
         each = [text for text, n in zip(texts, np.diff(self.bounds), strict=True) for _ in range(n)]
         return log_share(*map(self._by_item, (self.clamped_totals(each), self.totals)))

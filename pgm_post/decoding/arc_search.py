@@ -43,6 +43,10 @@ class ArcSearch:
     def log_partition(self) -> Tensor:
         return self.trellis.log_partition(self.evidence).cpu()
 
+    @property
+    def log_totals(self) -> np.ndarray:
+        return self.log_partition.numpy(force=True)
+
     @cached_property
     def marginals(self) -> np.ndarray:
         """Of each slot."""

@@ -14,6 +14,7 @@ from pgm_post.decoding.alignments import alignment_searches
 from pgm_post.decoding.arc_search import ArcSearch, arc_searches
 from pgm_post.decoding.batch import Batch, batches_of
 from pgm_post.decoding.dense_search import Columns, dense_searches
+from pgm_post.decoding.invalid_text import InvalidText
 from pgm_post.decoding.search import Search
 from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
@@ -39,6 +40,7 @@ class Decoder:
         self.node, self.vocabulary = self.structure.observed[0], parts.vocabulary
         self.factors: Sequence[Factor] = parts.factors
         self.separator, self.sources = self.structure.separator, parts.sources
+        self._invalid = InvalidText(self)
 
     def having(self, **fields: Any) -> "Decoder":
         return Decoder(replace(self.parts, **fields), self.device)
@@ -48,7 +50,7 @@ class Decoder:
     ) -> Iterator[Readings]:
         return self.stream(
             records,
-            lambda search, _: search.readings(top, tokens),
+            partial(self._invalid.readings, top=top, tokens=tokens),
             lambda reason: Readings([], reason, malformed=True),
             self.plan(tokens),
         )
@@ -57,7 +59,8 @@ class Decoder:
         """log P(text | lattice) for each pair; minus infinity for a text that cannot be read."""
 
         def ask(search: Search, own: Sequence[Lattice]) -> list[float]:
-            return search.log_probabilities([one.truth or "" for one in own]).tolist()
+            if_valid = search.log_probabilities([one.truth or "" for one in own])
+            return (if_valid + self._invalid.log_valid(search, own)).tolist()
 
         labelled = (replace(one, truth=text) for one, text in zip(lattices, texts, strict=True))
         return list(self.stream(labelled, ask, lambda _: -math.inf, self.plan()))

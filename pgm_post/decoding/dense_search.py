@@ -74,6 +74,10 @@ class DenseSearch:
     def totals(self) -> Tensor:
         return self.model.network.log_partition(*self.tensors)
 
+    @property
+    def log_totals(self) -> np.ndarray:
+        return self.totals.numpy(force=True).astype(float)
+
     @torch.no_grad()
     def readings(self, top: int, tokens: bool) -> list[Readings]:
         network, (evidence, lengths, context) = self.model.network, self.tensors

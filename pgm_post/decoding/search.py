@@ -19,6 +19,10 @@ class Search(Protocol):
     @property
     def items(self) -> Sequence[int]: ...
 
+    @property
+    def log_totals(self) -> np.ndarray:
+        """The log of the sum over each item's readings."""
+
     def readings(self, top: int, tokens: bool) -> list[Readings]: ...
 
     def log_probabilities(self, texts: Sequence[str]) -> np.ndarray: ...

@@ -59,6 +59,7 @@ GRAPH: dict[str, Check] = {
     "repeat": _FLAG,
     "name": _TEXT,
     "drift": SHARE,
+    "invalid": SHARE,
     "directory": _FLAG,
     "memory": _POSITIVE,
 }

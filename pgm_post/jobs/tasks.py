@@ -11,7 +11,7 @@ from pgm_post.errors import Error
 from pgm_post.formats.detect import PAGE_FORMATS
 from pgm_post.formats.lattices.ctc_file import read_alphabet
 from pgm_post.formats.lattices.jsonl import parse_records, raw_records
-from pgm_post.formats.lattices.results import RESULT_FORMATS, encode
+from pgm_post.formats.lattices.results import RESULT_FORMATS, accepted, encode
 from pgm_post.formats.pages.page_file import page_parts, parse_part
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.files import Member, byte_blocks, name_of
@@ -140,7 +140,7 @@ def _decode_records(model: Model, settings: Settings, task: Task) -> Outcome:
         answers = list(model.decode(records, settings.top, settings.tokens))
         format, bound = settings.output_format(task.format), settings.reject_below
         lines = [
-            encode(format, record.id, readings, bool(readings) and readings[0].probability >= bound)
+            encode(format, record.id, readings, accepted(readings, bound))
             for record, readings in zip(records, answers, strict=True)
         ]
     faults = [answer.reason for answer in answers if answer.malformed]

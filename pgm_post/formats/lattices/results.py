@@ -18,6 +18,10 @@ def header(format: str) -> bytes:
     return b"id,rank,text,probability,accepted,reason\n" if format == "csv" else b""
 
 
+def accepted(readings: Readings, reject_below: float) -> bool:
+    return bool(readings) and not readings.reason and readings[0].probability >= reject_below
+
+
 def encode(
     format: str,
     id: str | int | None,

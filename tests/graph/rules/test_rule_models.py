@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import json
 import math
 import random
 import re
@@ -163,6 +164,54 @@ def test_the_bundled_models_are_what_the_recipe_builds(models, name):
     built = rules.build(name)
     assert nx.utils.graphs_equal(models[name].graph, built.graph)
     assert models[name].card == built.card
+
+
+@pytest.mark.parametrize(
+    ("name", "texts"),
+    [
+        ("phone", "2025550123 2905550123 3705550123 9605550123 4115550123"),
+        ("card-number", "4111111111111111 4111111111111112"),
+        ("iban", "DE40123456780000123456 DE241234567800001234 DE7812345678000012345O"),
+        ("iban", "DE40123456780000123456 QQ81123456780000123456 DE00123456780000123012"),
+    ],
+)
+def test_a_reading_forced_against_clear_evidence_is_not_accepted(command, tmp_path, name, texts):
+    records = (json.dumps({"positions": [[c] for c in text]}) for text in texts.split())
+    (path := tmp_path / "scans.jsonl").write_text("\n".join(records))
+    valid, *forced = map(json.loads, command("decode", name, path)[1].splitlines())
+    assert valid["accepted"] and valid["readings"][0]["probability"] > 0.98 and forced
+    for result in forced:
+        assert not result["accepted"] and "breaks the rules" in result["reason"]
+        assert result["readings"][0]["probability"] < 0.1
+
+
+@pytest.mark.parametrize("arcs", [False, True])
+@pytest.mark.parametrize("table", [False, True])
+def test_invalid_text_competes_by_what_the_valid_readings_leave_unexplained(arcs, table):
+    rng, graph = np.random.default_rng(0), nx.DiGraph(repeat=True, invalid=0.2)
+    steps = rng.normal(size=(2, 2)) * table
+    graph.add_node("x", states="01")
+    graph.add_edges_from([("x", "x")] * table, lag=1, log_potential=steps)
+    graph.add_node("rule", words=["010", "111"])
+    model, verdicts = pp.compile(graph), set()
+    for scores in rng.dirichlet([0.5, 0.5], (12, 3)).clip(1e-3):
+        weights = {
+            f"{a}{b}{c}": scores[range(3), (a, b, c)].prod() * np.exp(steps[a, b] + steps[b, c])
+            for a, b, c in itertools.product((0, 1), repeat=3)
+        }
+        valid = weights["010"] + weights["111"]
+        rival = 0.2 * max(0, max(weights.values()) - valid)
+        listed = [(at, at + 1, str(s), p) for (at, s), p in np.ndenumerate(scores)]
+        positions = [list(zip("01", row, strict=True)) for row in scores]
+        lattice = pp.Lattice.from_arcs(listed) if arcs else pp.Lattice(positions)
+        (readings,) = model.decode([lattice], top=8)
+        expected = {text: weights[text] / (valid + rival) for text in ("010", "111")}
+        assert {r.text: r.probability for r in readings} == pytest.approx(expected, rel=1e-3)
+        (score,) = model.decoder.score([lattice], ["111"])
+        assert math.exp(score) == pytest.approx(expected["111"], rel=1e-3)
+        assert bool(readings.reason) == (rival > valid)
+        verdicts.add(rival > valid)
+    assert verdicts == {False, True}
 
 
 def bigrams():
