@@ -69,9 +69,11 @@ class Network:
         states = evidence.new_full((len(evidence), top, evidence.shape[1]), -1, dtype=torch.int64)
         scores = evidence.new_full((len(evidence), top), -math.inf)
         scores[:, 0] = self._score_of_nothing
+        bound = scores[:, 0].clone()
         for rows, layout, flat in self._by_length(evidence, lengths, context, tables):
-            states[rows, :, : layout.length], scores[rows] = layout.best(flat, top)
-        return Best(states, scores)
+            best = layout.best(flat, top)
+            (states[rows, :, : layout.length], scores[rows]), bound[rows] = best, best.bound
+        return Best(states, scores).under(bound)
 
     def log_partition(
         self,

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from pgm_post.decoding.planner import Planner
+from pgm_post.engine.approximation import Approximation
 from pgm_post.engine.batches import widest_float
 from pgm_post.engine.chain import Chain
 from pgm_post.engine.elimination import Elimination
@@ -64,6 +65,8 @@ class Layout:
                 paths, totals = trellis.best(scores, top)
             return Best(self._states(route, paths), totals.to(evidence))
         engine, evidence = self._elimination(route), self._widened(evidence)
+        if isinstance(engine, Approximation):
+            return engine.best(evidence, top, positions)
         if self.planner.summed and not route.summed:
             return best_summed(engine, evidence, positions, top)
         states, totals = engine.best(evidence, top)
@@ -99,8 +102,10 @@ class Layout:
     def contributions(self, evidence: Tensor) -> dict[str, float]:
         """What each factor gives the best assignment of one item. Rules are not asked."""
         plan = self.unrolled.plan(self.parts.sizes)
-        plan.check(self.planner.memory)
-        engine = Elimination(plan, list(map(self._table, self.unrolled.placements)))
+        kind = Approximation if self.planner.approximate else Elimination
+        if kind is Elimination:
+            plan.check(self.planner.memory)
+        engine = kind(plan, list(map(self._table, self.unrolled.placements)), self.planner.memory)
         states = engine.best(evidence, 1).states[0, 0].tolist()
         shares: dict[str, float] = {}
         for placement in self.unrolled.placements:
@@ -148,7 +153,7 @@ class Layout:
             store[key] = make()
         return cast(T, store[key])
 
-    def _elimination(self, plan: Plan) -> Elimination:
+    def _elimination(self, plan: Plan) -> Elimination | Approximation:
         def layers() -> list[Tensor]:
             return [
                 self._tensor(automaton.table(layer, self.sizes[variable]))
@@ -156,8 +161,10 @@ class Layout:
                 for layer, variable in enumerate(scope)
             ]
 
-        def make() -> Elimination:
+        def make() -> Elimination | Approximation:
             tables = [*map(self._table, self.unrolled.placements), *self._once("layers", layers)]
+            if self.planner.approximate:
+                return Approximation(plan, tables, self.planner.memory, self.planner.summed)
             return Elimination(plan, tables, self.planner.memory)
 
         return self._once(("elimination", plan.summed), make, changes=True)

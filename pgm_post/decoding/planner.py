@@ -1,12 +1,14 @@
 """For one length of input: a model's variables and factors, and the cheapest way to run them."""
 
 import math
+import warnings
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from pgm_post.engine.approximation import APPROXIMATE
 from pgm_post.engine.automaton import Automaton
 from pgm_post.engine.plan import Plan, make_plan
 from pgm_post.engine.sweep import BYTES_PER_ARC, Swept, sweep
@@ -59,7 +61,19 @@ class Planner:
         return make_plan(names, sizes, scopes)
 
     @cached_property
+    def approximate(self) -> bool:
+        """Whether the graph allows an approximation, and nothing exact fits the budget."""
+        if not self.parts.graph.graph.get("approximate") or self._fits:
+            return False
+        if self.parts.structure.rules and (self._sweep(self.memory) or not self._rules_fit):
+            return False
+        warnings.warn(APPROXIMATE, stacklevel=2)
+        return True
+
+    @cached_property
     def for_sums(self) -> Plan | Swept:
+        if self.approximate:
+            return self.plan
         if not self.parts.structure.rules:
             self.plan.check(self.memory)
             return self.plan
@@ -70,7 +84,7 @@ class Planner:
     @cached_property
     def for_best(self) -> Plan | Swept:
         """Where variables are `summed`, only a plan that sums them first needs no search."""
-        if not self.summed:
+        if not self.summed or self.approximate:
             return self.for_sums
         plan = self.plan
         if self._fits and not (self.unrolled.repeat and self.length > math.log2(_WORTH_SUMMING)):
@@ -118,7 +132,7 @@ class Planner:
             return swept
         raise Error(
             f"the rules and tables need more than {self.memory // BYTES_PER_ARC:,} arcs; "
-            "simplify them, or raise the graph's `memory`"
+            "simplify them, raise the graph's `memory`, or give it approximate=True"
         )
 
     def lookup(self, placement: Placement, cells: Sequence[np.ndarray] | None = None) -> np.ndarray:
@@ -141,8 +155,8 @@ class Planner:
             route = self.for_sums
         except Error as error:
             return replace(self.plan, note=f"refused: {error}")
-        note = ""
-        if not self.unrolled.repeat and self.summed:
+        note = APPROXIMATE * self.approximate
+        if not self.unrolled.repeat and self.summed and not self.approximate:
             best = self.for_best
             note = "best texts: " + (
                 "a search among arcs"
@@ -167,10 +181,14 @@ class Planner:
 
     @cached_property
     def _fits(self) -> bool:
+        return self.plan.fits(self.memory) and self._rules_fit
+
+    @cached_property
+    def _rules_fit(self) -> bool:
         plan = self.plan
         layers = plan.scopes[len(self.scopes) :]
         entries = sum(math.prod(plan.sizes[at] for at in scope) for scope in layers)
-        return plan.fits(self.memory) and 16 * entries <= self.memory
+        return 16 * entries <= self.memory
 
     def _fixes(self, placement: Placement, variable: int) -> bool:
         given = isinstance(self.parts.factors[placement.factor].table, GivenTable)

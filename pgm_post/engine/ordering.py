@@ -35,6 +35,16 @@ def cheap_order(
     return tuple(sorted(order, key=lambda variable: variable not in first))
 
 
+@lru_cache(maxsize=16)
+def least_fill(
+    sizes: tuple[int, ...], scopes: tuple[tuple[int, ...], ...], first: frozenset[int]
+) -> tuple[int, ...]:
+    """The greedy order. Few of its steps are wide, which suits a split into mini-buckets."""
+    graph: nx.Graph = nx.empty_graph(len(sizes))
+    graph.add_edges_from(pair for scope in scopes for pair in combinations(scope, 2))
+    return tuple(_greedy({v: set(graph[v]) for v in graph}, sizes, first, [1] * len(sizes))[0])
+
+
 def _search(around: Neighbours, sizes: Sequence[int], first: frozenset[int]) -> list[int]:
     def measured(order: list[int]) -> tuple[int, int, list[int]]:
         order = sorted(order, key=lambda variable: variable not in first)

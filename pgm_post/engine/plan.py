@@ -63,7 +63,8 @@ class Plan:
             raise Error(
                 f"exact inference needs a table of {step.entries:,} entries "
                 f"({4 * step.entries // 2**20:,} MiB) over {self._named(variables)}, and the "
-                f"budget is {memory // 2**20:,} MiB; remove edges, or raise the graph's `memory`"
+                f"budget is {memory // 2**20:,} MiB; remove edges, raise the graph's `memory`, "
+                "or give it approximate=True for a good reading and a bound"
             )
 
     def __str__(self) -> str:

@@ -18,6 +18,22 @@ class Best(NamedTuple):
     states: Tensor
     scores: Tensor
 
+    @property
+    def bound(self) -> Tensor:
+        """[batch]: a score that no reading exceeds. Exact inference reaches it."""
+        return getattr(self, "ceiling", self.scores[:, 0])
+
+    def under(self, bound: Tensor) -> "Best":
+        best = _Bounded(*self)
+        best.ceiling = bound
+        return best
+
+
+class _Bounded(Best):
+    """Still a pair, so that it unpacks."""
+
+    ceiling: Tensor
+
 
 class Semiring(NamedTuple):
     """`reduce(scores)` drops axis 0; `scatter(scores, groups, count)` reduces rows by group."""

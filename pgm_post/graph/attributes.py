@@ -61,6 +61,7 @@ GRAPH: dict[str, Check] = {
     "drift": SHARE,
     "invalid": SHARE,
     "directory": _FLAG,
+    "approximate": _FLAG,
     "memory": _POSITIVE,
 }
 TEMPLATE_NODE: dict[str, Check] = {

@@ -42,7 +42,7 @@ def assemble(
             if inherited and name in inherited:
                 source = source.inherit(inherited[name])
             parts = replace(parts, sources={**parts.sources, name: source})
-    if not structure.repeat and not structure.rules:
+    if not (structure.repeat or structure.rules or structure.graph.graph.get("approximate")):
         scopes = [factor.scope for factor in parts.factors]
         unroll(structure, scopes, 0).plan(parts.sizes).check(structure.memory)
     return parts
