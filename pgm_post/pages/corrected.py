@@ -52,7 +52,7 @@ class CorrectedPage:
             raise Error(f"{self._page.name}: cannot write {self._page.format} as {format}; {hint}")
         return b"".join(
             encode(format, f"{self._page.name}:{line}", readings, self._accepts(readings))
-            for line, readings in enumerate(self.readings, 1)
+            for line, readings in enumerate(self.readings, self._page.first_line + 1)
         )
 
     def _accepts(self, readings: Readings) -> bool:

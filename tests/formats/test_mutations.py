@@ -6,6 +6,7 @@ import json
 import random
 import re
 import tarfile
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -22,6 +23,12 @@ from pgm_post.formats.pages.page_file import read_page
 from pgm_post.formats.text.files import Member
 
 ROUNDS = 400
+FILES = Path(__file__).parent.parent / "fixtures" / "files"
+PAGES = [
+    *("abbyy.xml", "azure.json", "google-vision.json", "textract.json", "paddleocr-printed.txt"),
+    *("tesseract-noheader.tsv", "text-column.csv", "manual.md", "order-by-word.xml"),
+    *("alternatives-around.hocr", "order.hocr", "advert.page.xml"),
+]
 TOKENS = [
     *b"0 -1 1e999 NaN null true [] {} \" ' < > & , ; . \0 \xff".split(),
     *(text.encode() for text in ("", " ", "\t", "\n", "9" * 5000, "²", "é٣\u0301\xad")),
@@ -60,7 +67,21 @@ def samples():
         packing.addfile(entry, io.BytesIO(b"abc"))
     text = '<TextEquiv index="1" conf="0.5"><Unicode>a</Unicode></TextEquiv>'
     choice = "<span title='x_confs 50'>a</span><span title='x_confs 9.5'></span>"
-    return {
+    whole = {name: (page, (FILES / name).read_text()) for name in PAGES}
+    symbol = {"text": "a", "confidence": 0.5, "property": {"detectedBreak": {"type": "HYPHEN"}}}
+    words = [{"words": [{"symbols": [symbol], "confidence": 1}]}]
+    vision = {"textAnnotations": [{"description": "a"}] * 2}
+    vision["fullTextAnnotation"] = {"text": "a-\n", "pages": [{"paragraphs": words}]}
+    lines = [{"lines": [{"text": "a", "words": [{"text": "a", "confidence": 1}]}]}]
+    return whole | {
+        "lattice.slf": (lattices, (FILES / "lattice.slf").read_text()),
+        "defaults.graphml": (read_graph, (FILES / "key-for-all.graphml").read_text()),
+        "symbols.json": (page, json.dumps(vision)),
+        "read.json": (
+            page,
+            json.dumps({"readResults": lines, "c": {"text": "a", "elements": ["0/0/0"]}}),
+        ),
+        "paddle.json": (page, '{"rec_texts": ["a", "\\u00e9"], "rec_scores": [0.5, 1]}'),
         "a.jsonl": (lattices, f"{json.dumps(record)}\n" * 2),
         "a.json": (lattices, json.dumps([record], indent=1)),
         "a.jsonl.gz": (lattices, gzip.compress(json.dumps(record).encode(), mtime=0)),

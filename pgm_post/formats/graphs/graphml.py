@@ -6,14 +6,19 @@ import re
 import warnings
 from contextlib import suppress
 from typing import Any, cast
+from xml.etree import ElementTree
 
 import networkx as nx
 
 from pgm_post.errors import Error
 from pgm_post.formats.graphs.node_link import plain, restore_attributes
 from pgm_post.formats.lattices.jsonl import parse_json
+from pgm_post.graph.attributes import EDGE, GRAPH, NODE
 
 _JSON_START = ("[", "{", '"')
+_KNOWN = {"graph": GRAPH, "node": NODE, "edge": EDGE}
+_TYPES: dict[str, Any] = {"int": int, "long": int, "integer": int, "float": float, "double": float}
+_TYPES["boolean"] = lambda text: text.strip().lower() in ("true", "1")
 _DRAWING = ("id", "label", "x", "y", "shape_type", "description")  # what graph editors add
 
 
@@ -24,6 +29,7 @@ def parse_graphml(text: str) -> nx.Graph:
     try:
         with warnings.catch_warnings(action="ignore"):
             graph = nx.parse_graphml(text.lstrip(), node_type=cast(Any, _node))
+        defaults = _defaults(text)
     except (
         SyntaxError,
         ValueError,
@@ -34,9 +40,9 @@ def parse_graphml(text: str) -> nx.Graph:
         nx.NetworkXException,
     ) as error:
         raise Error(f"broken GraphML: {error}") from None
-    defaults = {what: graph.graph.pop(f"{what}_default", {}) for what in ("node", "edge")}
+    del graph.graph["node_default"], graph.graph["edge_default"]
     for what, attributes in _attributes(graph):
-        merged = {**defaults.get(what, {}), **attributes}
+        merged = {**defaults[what], **attributes}
         attributes.clear()
         attributes.update({k: _value(k, v) for k, v in merged.items() if k not in _DRAWING})
     return restore_attributes(graph)
@@ -50,6 +56,18 @@ def format_graphml(graph: nx.Graph) -> str:
     stream = io.BytesIO()
     nx.write_graphml_xml(nx.relabel_nodes(flat, names), stream, named_key_ids=False)
     return stream.getvalue().decode()
+
+
+def _defaults(text: str) -> dict[str, dict[str, Any]]:
+    """A key for "all", which is also what no `for` means, serves whatever can have it."""
+    defaults: dict[str, dict[str, Any]] = {what: {} for what in _KNOWN}
+    for key in ElementTree.fromstring(text.lstrip()).iterfind("{*}key"):
+        name, value, scope = key.get("attr.name"), key.findtext("{*}default"), key.get("for", "all")
+        if name and value:
+            owners = [what for what, known in _KNOWN.items() if name in known] or ["node"]
+            for what in owners if scope == "all" else {scope} & _KNOWN.keys():
+                defaults[what][name] = _TYPES.get(key.get("attr.type", ""), str)(value)
+    return defaults
 
 
 def _attributes(graph: nx.Graph) -> list[tuple[str, dict[str, Any]]]:

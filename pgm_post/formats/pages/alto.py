@@ -1,7 +1,8 @@
 """ALTO, versions 1 to 4."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 from rapidfuzz.distance import Levenshtein
@@ -9,6 +10,7 @@ from rapidfuzz.distance import Levenshtein
 from pgm_post.errors import Error
 from pgm_post.formats.file_format import Format
 from pgm_post.formats.pages.choices import Group, score
+from pgm_post.formats.pages.marks import begins_word, is_aside, language_code
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.splicing import Key, Sheet, Span, respell
 from pgm_post.formats.text.markup import Edit, Element, escaped, parse_xml
@@ -17,52 +19,147 @@ from pgm_post.formats.text.parts import Part, tag_starts
 _HYPHENS = ("-", "\xad", "¬", "‐", "⸗")
 
 
+@dataclass(slots=True)
+class _Setting:
+    """What a String takes from the elements around it. `after` is a String that it touches."""
+
+    block: Element | None = None
+    line: Element | None = None
+    stream: Element | None = None
+    fixed: bool = False
+    language: str | None = None
+    drop_capital: bool = False
+    after: Element | None = None
+    hyphens: Sequence[Element] = ()
+
+
 def parse_alto(part: Part) -> Page:
     root = parse_xml(part)
     if root.tag.lower() != "alto":
         raise Error(f"{part.name}: not ALTO: its root element is <{root.tag}>")
-    sheet = Sheet(part)
-    first_part: tuple[Element, Span, list[Key]] | None = None
-    last_block = None
-    for line, block in _lines(root).items():
-        sheet.end_line()
-        if block is not last_block:
+    labels = {
+        tag.get("ID"): f"{tag.get('LABEL')} {tag.get('TYPE')}"
+        for tag in root.descendants("LayoutTag", "StructureTag", "OtherTag")
+    }
+    settings = dict(_strings(root, _Setting(), labels))
+    sheet, last = Sheet(part), _Setting()
+    halves: dict[Element | None, tuple[Element, str, list[Key]]] = {}
+    for run in _words(_in_order(root, settings), settings):
+        setting = settings[run[-1]]
+        sheet.enter(setting.stream)
+        if setting.block is not last.block:
             sheet.end_block()
-            last_block = block
-        strings = line.all("String")
-        for string in strings:
-            span = _span(string, line.all("HYP") if string is strings[-1] else [])
-            keys = sheet.add(span)
-            if string.get("SUBS_TYPE") == "HypPart2" and first_part:
-                first, first_span, first_keys = first_part
-                text = f"{first_span.text} {span.text}"
-                sheet.follow(first_keys + keys, text, partial(_rejoin, (first, string), text))
-            first_part = (string, span, keys) if string.get("SUBS_TYPE") == "HypPart1" else None
+        elif setting.line is not last.line:
+            sheet.end_line()
+        last, spans = setting, [_span(string, settings[string]) for string in run]
+        keys, text = sheet.add(*spans), "".join(span.text for span in spans)
+        half = halves.pop(setting.stream, None)
+        if half and run[0].get("SUBS_TYPE") == "HypPart2":
+            whole = f"{half[1]} {text}"
+            sheet.follow(half[2] + keys, whole, partial(_rejoin, (half[0], run[0]), whole))
+        if run[-1].get("SUBS_TYPE") == "HypPart1":
+            halves[setting.stream] = run[-1], text, keys
     return sheet.page("alto")
 
 
-def _lines(root: Element) -> dict[Element, Element]:
-    """Each line with its block: by ReadingOrder, then by chains of IDNEXT, then as in the file."""
-    blocks = list(root.descendants("TextBlock"))
-    owners = {line: block for block in blocks for line in block.descendants("TextLine")}
-    named = {
-        each.get("ID"): each for each in [*root.descendants("ComposedBlock"), *blocks, *owners]
-    }
+def _strings(
+    element: Element, outer: _Setting, labels: dict[str | None, str]
+) -> Iterator[tuple[Element, _Setting]]:
+    setting, own = replace(outer), element.attributes()
+    tags = [labels.get(name, "") for name in own.get("TAGREFS", "").split()]
+    label = " ".join([element.tag, own.get("TYPE", ""), *tags])
+    # Each block of a table or a margin stands alone.
+    if (is_aside(label) and element.tag != "String") or (
+        element.tag == "TextBlock" and outer.stream
+    ):
+        setting.stream = element
+    if "CS" in own:
+        setting.fixed = own["CS"].strip().lower() in ("true", "1")
+    if mark := own.get("LANG") or own.get("language"):
+        setting.language = None if "OTHERLANGS" in own else language_code(mark)
+    setting.drop_capital |= bool(re.search(r"(?i)drop.?cap|\binitial", label))
+    setting.block = element if element.tag == "TextBlock" else outer.block
+    setting.line = element if element.tag == "TextLine" else outer.line
+    if element.tag == "String":
+        yield element, setting
+        return
+    children = [child for child in element.children if child.tag != "!"]
+    spaced, strings = bool(element.all("SP")), element.all("String")
+    for before, child in zip([element, *children], children, strict=False):
+        if child.tag == "String":
+            touches = spaced and before.tag == "String" and not _apart(before, child, element)
+            setting.after = before if touches else None
+            setting.hyphens = element.all("HYP") if child is strings[-1] else ()
+        if child.children or child.tag == "String":
+            yield from _strings(child, setting, labels)
+
+
+def _apart(left: Element, right: Element, line: Element) -> bool:
+    """Some producers leave out the odd SP, so the boxes have the last word."""
+    sizes = right.get("HPOS"), left.get("HPOS"), left.get("WIDTH"), line.get("HEIGHT")
+    try:
+        start, origin, width, height = (float(size or "") for size in sizes)
+    except ValueError:
+        return False
+    joint = _content(left)[-1:] + _content(right)[:1]
+    return start - origin - width > height * (0.1 if joint.isalnum() else 0.4)
+
+
+def _in_order(root: Element, strings: Collection[Element]) -> list[Element]:
+    """By ReadingOrder, then by chains of IDNEXT, then as in the file."""
+    blocks = list(
+        root.descendants("ComposedBlock", "TextBlock", "Illustration", "GraphicalElement")
+    )
+    references = [name for order in root.descendants("ReadingOrder") for name in _listed(order)]
+    named = {block.get("ID"): block for block in blocks}
+    if references:
+        named |= {each.get("ID"): each for each in root.descendants("TextLine", "String")}
+        named |= {glyph.get("ID"): string for string in strings for glyph in string.all("Glyph")}
     named.pop(None, None)
-    references = " ".join(each.get("REF") or "" for each in root.descendants("ElementRef"))
-    ordered = dict.fromkeys(filter(None, map(named.get, references.split())))
-    followers = {named.get(block.get("IDNEXT")) for block in blocks}
-    block: Element | None
-    for block in sorted(blocks, key=followers.__contains__):
-        while block and block not in ordered:
-            ordered[block] = None
-            block = named.get(block.get("IDNEXT"))
-    lines = (line for each in ordered for line in (each, *each.descendants("TextLine")))
-    return {line: owners[line] for line in lines if line in owners}
+    following = {block: named.get(block.get("IDNEXT")) for block in blocks}
+    followers = set(following.values())
+    nested = {child for block in blocks for child in block.children}
+    waiting = sorted(blocks, key=lambda block: (block in nested, block in followers))[::-1]
+    chained = []
+    while waiting:
+        if (block := waiting.pop()) in following:
+            inner = [child for child in block.children if child in following]
+            waiting += filter(None, [following.pop(block)])
+            waiting += sorted(inner, key=followers.__contains__)[::-1]
+            chained += [] if inner else [block]
+    ordered = [*filter(None, map(named.get, references)), *chained, root]
+    within = (each for element in ordered for each in (element, *element.descendants("String")))
+    return [each for each in dict.fromkeys(within) if each in strings]
 
 
-def _span(string: Element, hyphens: list[Element]) -> Span:
-    content = string.get("CONTENT") or ""
+def _listed(group: Element) -> Iterator[str]:
+    """A group that refers to a block orders what is in it, so its own reference comes last."""
+    for member in group.children:
+        yield from _listed(member)
+        yield from (member.get("REF") or "").split()
+
+
+def _words(strings: list[Element], settings: dict[Element, _Setting]) -> list[list[Element]]:
+    runs: list[list[Element]] = []
+    for before, string in zip([None, *strings], strings, strict=False):
+        setting = settings[string]
+        joins = before and settings[before].drop_capital and not setting.drop_capital
+        if before and (
+            setting.after is before
+            or (joins and begins_word(_content(before), _content(string), setting.language))
+        ):
+            runs[-1].append(string)
+        else:
+            runs.append([string])
+    return runs
+
+
+def _content(string: Element) -> str:
+    return string.get("CONTENT") or ""
+
+
+def _span(string: Element, setting: _Setting) -> Span:
+    content, hyphens = _content(string), setting.hyphens
     broken = any(mark.get("CONTENT") for mark in hyphens) and content.strip()
     hyphen = "-" if broken and not content.endswith(_HYPHENS) else ""
     confidence = score(string.get("WC"), 1)
@@ -86,7 +183,8 @@ def _span(string: Element, hyphens: list[Element]) -> Span:
 
     alternatives = [(each.text.strip() + hyphen, None) for each in string.all("ALTERNATIVE")]
     percent = None if confidence is None else 100 * confidence
-    return Span(content + hyphen, write, percent, groups, alternatives, string.get("ID"))  # type: ignore[arg-type]
+    marks = string.get("ID"), setting.fixed, setting.language
+    return Span(content + hyphen, write, percent, groups, alternatives, *marks)  # type: ignore[arg-type]
 
 
 def _character_confidences(string: Element) -> str:

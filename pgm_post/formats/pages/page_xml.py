@@ -1,81 +1,171 @@
 """PAGE XML, in which regions, lines, words and glyphs may each repeat the same text."""
 
+import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, permutations
 
 from pgm_post.errors import Error
 from pgm_post.formats.file_format import Format
 from pgm_post.formats.pages.choices import Group, score
+from pgm_post.formats.pages.marks import begins_word, is_aside, language_code, language_named
 from pgm_post.formats.pages.page import Page
-from pgm_post.formats.pages.splicing import Key, Sheet, Span, spread
+from pgm_post.formats.pages.splicing import Key, Sheet, Span, spread, unwritten
 from pgm_post.formats.text.markup import Edit, Element, parse_xml
 from pgm_post.formats.text.parts import Part
+
+_Setting = tuple[Element | None, str | None]  # a region's stream and language
+
+_TEXT_REGIONS = ("TextRegion", "TableCell")  # The second is Transkribus's.
+_INDEX = re.compile(r"readingOrder\s*\{[^}]*\bindex:\s*(\d+)")
+_TYPE = re.compile(r"structure\s*\{[^}]*\btype:\s*([^;}]*)")
 
 
 def parse_page_xml(part: Part) -> Page:
     root = parse_xml(part)
     if root.tag != "PcGts":
         raise Error(f"{part.name}: not PAGE XML: its root element is <{root.tag}>")
-    sheet = Sheet(part)
-    keys: dict[Element, list[Key]] = {}
-    for region in _regions(root):
+    sheet, settings = Sheet(part), dict(_settings(root, None, None))
+    regions = _in_order(root, settings)
+    capitals = _drop_capitals(root, regions, settings)
+    keys: dict[Element, list[Key]] = {region: [] for region in regions}
+    for region in (region for region in regions if region not in capitals.values()):
+        stream, language = settings[region]
+        sheet.enter(stream)
         sheet.end_block()
-        keys[region] = []
-        for line in _by_index(region.all("TextLine")):
+        lines = _lines(region)
+        capital = [_capital(capitals[region])] if region in capitals else []
+        for line in lines:
             sheet.end_line()
-            keys[region] += _add_line(sheet, line)
-        inner = region.descendants("TextRegion")
-        if not keys[region] and not any(map(_has_text, inner)):
-            keys[region] = sheet.add_lines(_text(region), partial(_write, region, rescore=False))
-    for region in keys:
-        if any(map(_has_text, [*region.all("TextLine"), *region.descendants("TextRegion")])):
-            within = [
-                key for each in (region, *region.descendants("TextRegion")) for key in keys[each]
-            ]
-            sheet.follow(within, _text(region), partial(_write, region, rescore=False))
+            first = capital if line is lines[0] else []
+            keys[region] += _add_line(sheet, line, _language(line, language), first)
+        if not lines and not any(map(_has_text, region.descendants(*_TEXT_REGIONS))):
+            write = partial(_write, region, rescore=False)
+            keys[region] = sheet.add_lines(Span(_text(region), write, language=language))
+    for region in regions:
+        inner = list(region.descendants(*_TEXT_REGIONS))
+        if _lines(region) or any(map(_has_text, inner)):
+            within = [key for each in (region, *inner) for key in keys[each]]
+            _follow(sheet, within, region, _whole(capitals[region]) if region in capitals else "")
     return sheet.page("page")
 
 
-def _regions(root: Element) -> list[Element]:
+def _settings(
+    element: Element, stream: Element | None, language: str | None
+) -> Iterator[tuple[Element, _Setting]]:
+    """Each region with its stream and its language, in the order that the regions give."""
+    for child in _by_index(element.children):
+        if child.tag.endswith("Region") or child.tag in ("Page", *_TEXT_REGIONS):
+            in_flow = child.tag == "Page" or (child.tag == "TextRegion" and not stream)
+            own = (
+                None if in_flow and not is_aside(_type(child)) else child,
+                _language(child, language),
+            )
+            yield child, own
+            yield from _settings(child, *own)
+
+
+def _type(region: Element) -> str:
+    found = _TYPE.search(region.get("custom") or "")
+    return region.get("type") or (found[1] if found else "")
+
+
+def _language(element: Element, outer: str | None) -> str | None:
+    """Where two languages are named, a word may be in either."""
+    name = element.get("primaryLanguage") or element.get("language")
+    if element.get("secondaryLanguage") not in (None, name) or name == "other":
+        return None
+    return (language_named(name) or language_code(name) or name.lower()) if name else outer
+
+
+def _in_order(root: Element, regions: Collection[Element]) -> list[Element]:
     """The text regions in reading order. Those that it leaves out come last."""
-    named = {region.get("id"): region for region in root.descendants("TextRegion", "TableRegion")}
+    named = {region.get("id"): region for region in regions}
+    named.pop(None, None)
 
     def listed(group: Element) -> Iterator[Element]:
-        for member in _by_index([child for child in group.children if child.tag != "!"]):
-            if (identifier := member.get("regionRef")) and identifier in named:
-                yield named[identifier]
-                if not member.children:
-                    yield from named[identifier].descendants("TextRegion")
-            yield from listed(member)
+        for member in _by_index(group.children):
+            own = [region] if (region := named.get(member.get("regionRef"))) else []
+            yield from [*own, *listed(member)]
+            for region in own:
+                inner = (each for each, _ in _settings(region, None, None))
+                yield from (each for each in inner if each.get("id") not in mentioned)
 
-    ordered = [region for order in root.descendants("ReadingOrder") for region in listed(order)]
-    regions = dict.fromkeys([*ordered, *root.descendants("TextRegion")])
-    return [region for region in regions if region.tag == "TextRegion"]
+    orders = list(root.descendants("ReadingOrder"))
+    references = ("RegionRef", "RegionRefIndexed")
+    mentioned = {
+        each.get("regionRef") for order in orders for each in order.descendants(*references)
+    }
+    ordered = dict.fromkeys([*(region for order in orders for region in listed(order)), *regions])
+    return [region for region in ordered if region.tag in _TEXT_REGIONS]
 
 
-def _add_line(sheet: Sheet, line: Element) -> list[Key]:
-    spans = [span for word in line.all("Word") if (span := _span(word)).text.strip()]
-    if not spans:
-        return sheet.add(_span(line))
+def _drop_capitals(
+    root: Element, regions: list[Element], settings: dict[Element, _Setting]
+) -> dict[Element, Element]:
+    """The paragraphs whose first word begins in a region of its own, each with that region."""
+    named, found = {region.get("id"): region for region in regions}, {}
+    relations = {}
+    for relation in root.descendants("Relation"):
+        ends = [named.get(each.get("regionRef") or "") for each in relation.children]
+        for one, other in permutations([end for end in ends if end][:2], 2):
+            relations[one] = other, relation.get("type")
+    for region, after in zip(regions, [*regions[1:], None], strict=False):
+        paragraph, kind = relations.get(region, (after, None))
+        if _type(region) != "drop-capital" or not paragraph or _type(paragraph) == "drop-capital":
+            continue
+        if len(_whole(region).split()) == 1 and (lines := _lines(paragraph)):
+            guess = begins_word(_whole(region), _whole(lines[0]), settings[paragraph][1])
+            if kind == "join" or (guess and kind is None):
+                found[paragraph] = region
+    return found
+
+
+def _capital(region: Element) -> Span:
+    text = _whole(region).strip()
+    levels = [region, *region.descendants("TextLine", "Word", "Glyph")]
+    same = [level for level in levels if _text(level).strip() == text]
+    return Span(text, lambda new, p: [edit for each in same for edit in _write(each, new, p)])
+
+
+def _lines(region: Element) -> list[Element]:
+    return [line for line in _by_index(region.all("TextLine")) if _has_text(line)]
+
+
+def _whole(element: Element) -> str:
+    """The text of the highest level that has any."""
+    inner = (child for child in element.children if child.tag in ("TextLine", "Word", "Glyph"))
+    return _text(element) or (" " * (element.tag != "Word")).join(map(_whole, inner))
+
+
+def _add_line(sheet: Sheet, line: Element, language: str | None, capital: list[Span]) -> list[Key]:
+    words = (_span(word, _language(word, language)) for word in _by_index(line.all("Word")))
+    if not (spans := [span for span in words if span.text.strip()]):
+        return sheet.add(*capital, _span(line, language))
     # Punctuation is often a Word of its own; only the line's text shows that no space precedes it.
     tokens, pieces = _text(line).split(), ["".join(span.text.split()) for span in spans]
     spaces = set(accumulate(map(len, tokens))) if "".join(tokens) == "".join(pieces) else None
-    keys, run = [], []
+    keys, run = [], [*capital]
     for span, end in zip(spans, accumulate(map(len, pieces)), strict=True):
         run.append(span)
         if spaces is None or end in spaces:
             keys += sheet.add(*run)
             run = []
-    sheet.follow(keys, _text(line), partial(_write, line, rescore=False))
+    _follow(sheet, keys, line, "".join(span.text for span in capital))
     return keys
 
 
-def _span(element: Element) -> Span:
+def _follow(sheet: Sheet, keys: list[Key], element: Element, capital: str) -> None:
+    """Keep the element's text in step with its words, though it lacks their drop capital."""
+    text, write = _text(element), partial(_write, element, rescore=False)
+    sheet.follow(keys, capital + text, spread([(capital, unwritten), (text, write)]))
+
+
+def _span(element: Element, language: str | None) -> Span:
     readings = _readings(element)
     own, confidence = readings[0] if readings else ("", None)
-    glyphs = [glyph for glyph in element.all("Glyph") if _readings(glyph)]
+    glyphs = [glyph for glyph in _by_index(element.all("Glyph")) if _readings(glyph)]
     write_glyphs = spread([(_text(glyph), partial(_write, glyph)) for glyph in glyphs])
 
     def write(text: str, probability: float) -> Iterator[Edit]:
@@ -90,6 +180,7 @@ def _span(element: Element) -> Span:
         [_group(glyph, 1.0 if confidence is None else confidence) for glyph in glyphs],
         readings[1:],
         element.get("id"),
+        language=language,
     )
 
 
@@ -102,7 +193,8 @@ def _by_index(elements: list[Element]) -> list[Element]:
     """The lowest index first, whatever the order in the file; those without one come last."""
 
     def index(element: Element) -> float:
-        value = (element.get("index") or "").strip()
+        custom = _INDEX.search(element.get("custom") or "")
+        value = (element.get("index") or (custom[1] if custom else "")).strip()
         return float(value) if value.removeprefix("-").isdecimal() else float("inf")
 
     return sorted(elements, key=index)

@@ -1,17 +1,20 @@
 """What the page formats share: making words of a file's text, and splicing corrections back."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import accumulate
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import accumulate, groupby
 
 from rapidfuzz.distance import Levenshtein
 
 from pgm_post.errors import Error
-from pgm_post.formats.pages.choices import Group, aligned
+from pgm_post.formats.pages.choices import Group, aligned, score
 from pgm_post.formats.pages.page import Corrections, Line, Page, Word
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.files import composed
+from pgm_post.formats.text.literals import Text, with_text
 from pgm_post.formats.text.markup import Edit
 from pgm_post.formats.text.parts import Part
 
@@ -21,16 +24,22 @@ Writer = Callable[[str, float], Iterable[Edit]]  # given the new text and its pr
 _SOFT_HYPHEN = "\xad"
 
 
+def unwritten(text: str, probability: float) -> list[Edit]:
+    return []
+
+
 @dataclass(slots=True)
 class Span:
     """Text that a file keeps in one place: a word as a rule, but also part of one, or a line."""
 
     text: str
-    write: Writer
+    write: Writer = unwritten
     confidence: float | None = None
     groups: list[Group] = field(default_factory=list)
     alternatives: list[tuple[str, float | None]] = field(default_factory=list)
     id: str | None = None
+    fixed: bool = False
+    language: str | None = None
 
 
 class Sheet:
@@ -39,6 +48,10 @@ class Sheet:
     def __init__(self, part: Part, kind: str = "probability") -> None:
         self.source, self.encoding, self.name, self.kind = part.text, part.encoding, part.name, kind
         self._repeated = part.repeated
+        self._streams: dict[Hashable, int] = {None: 0}
+        self._stream = 0
+        # Writers of what depends on all the changes together.
+        self.finishers: list[Callable[[Mapping[Key, str]], list[Edit]]] = []
         self._lines: list[Line] = []
         self._block, self._line_ended = 0, True
         self._spellings: dict[Key, str] = {}  # as in the file, before accents were composed
@@ -51,11 +64,27 @@ class Sheet:
         self._line_ended = True
         self._block = self._lines[-1].block + 1 if self._lines else 0
 
+    def enter(self, stream: Hashable) -> None:
+        """What follows belongs to the stream of this name. The body's is None."""
+        if (number := self._streams.setdefault(stream, len(self._streams))) != self._stream:
+            self.end_block()
+            self._stream = number
+
     def add(self, *spans: Span) -> list[Key]:
         """Add the words of spans that follow each other with no space between them."""
-        span = spans[0] if len(spans) == 1 else _joined(spans, self.kind)
+        span = _joined(spans, self.kind)
         keys = self._add(span)
         self.follow(keys, span.text, span.write)
+        return keys
+
+    def add_running(self, pieces: Sequence[Span]) -> list[Key]:
+        """Add text that the file keeps in pieces, with its spaces. A word may lie in several."""
+        keys: list[Key] = []
+        bits = [replace(p, text=bit) for p in pieces for bit in re.findall(r"\S+|\s+", p.text)]
+        for is_space, run in groupby(bits, lambda bit: bit.text.isspace()):
+            keys += [] if is_space else self._add(_joined(list(run), self.kind))
+        text = "".join(piece.text for piece in pieces)
+        self.follow(keys, text, spread([(piece.text, piece.write) for piece in pieces]))
         return keys
 
     def _add(self, span: Span) -> list[Key]:
@@ -65,7 +94,7 @@ class Sheet:
         if not spellings:
             return []
         if self._line_ended:
-            self._lines.append(Line([], self._block))
+            self._lines.append(Line([], self._block, self._stream))
             self._line_ended = False
         words = self._lines[-1].words
         keys = [(len(self._lines) - 1, len(words) + i) for i in range(len(spellings))]
@@ -73,16 +102,16 @@ class Sheet:
         self._spellings.update(zip(keys, spellings, strict=True))
         return keys
 
-    def add_lines(self, text: str, write: Writer) -> list[Key]:
+    def add_lines(self, span: Span) -> list[Key]:
         """Add the words of plain text, in which an empty line ends a paragraph."""
         keys = []
-        for line in text.splitlines():
+        for line in span.text.splitlines():
             if line.strip():
                 self.end_line()
-                keys += self._add(Span(line, write))
+                keys += self._add(replace(span, text=line))
             else:
                 self.end_block()
-        self.follow(keys, text, write)
+        self.follow(keys, span.text, span.write)
         return keys
 
     def follow(self, keys: list[Key], text: str, write: Writer) -> None:
@@ -92,13 +121,20 @@ class Sheet:
     def page(self, format: str) -> Page:
         return Page(self._lines, format, self.kind, self.name, self._write)
 
+    def word(self, key: Key) -> Word:
+        return self._lines[key[0]].words[key[1]]
+
+    def spelling(self, keys: list[Key], changed: Mapping[Key, str]) -> str:
+        return " ".join(filter(None, (changed.get(key, self._spellings[key]) for key in keys)))
+
     def _write(self, corrections: Corrections) -> bytes:
         changed = {}
         for key, (text, _) in corrections.items():
-            if text != self._lines[key[0]].words[key[1]].text:
+            word = self.word(key)
+            if text != word.text and not word.fixed:
                 soft = self._spellings[key].endswith(_SOFT_HYPHEN) and text.endswith("-")
                 changed[key] = text[:-1] + _SOFT_HYPHEN if soft else text
-        edits: list[Edit] = []
+        edits = [edit for finish in self.finishers for edit in finish(changed)]
         for keys, text, write in self._followers:
             if touched := [corrections[key][1] for key in keys if key in changed]:
                 pairs = [(self._spellings[key], changed.get(key)) for key in keys]
@@ -112,9 +148,16 @@ class Sheet:
 
     def _encoded(self, parts: list[str]) -> bytes:
         """Every second part is a correction, which a legacy encoding may be unable to spell."""
-        if not self.encoding.startswith(("utf", "gb")):
+        if self.source.lstrip().startswith("<") and not self.encoding.startswith(("utf", "gb")):
             parts[1::2] = [new.encode("ascii", "xmlcharrefreplace").decode() for new in parts[1::2]]
-        return "".join(parts).encode(self.encoding, "xmlcharrefreplace")
+        try:
+            return "".join(parts).encode(self.encoding)
+        except UnicodeEncodeError as error:
+            sign = error.object[error.start]
+            warnings.warn(
+                f"{self.name}: {self.encoding} has no {sign!r}; ? stands for it", stacklevel=2
+            )
+            return "".join(parts).encode(self.encoding, "replace")
 
 
 def respell(pieces: Sequence[str], text: str) -> list[str]:
@@ -171,6 +214,8 @@ def _full_score(confidence: float | None, kind: str) -> float:
 
 
 def _joined(spans: Sequence[Span], kind: str) -> Span:
+    if len(spans) == 1:
+        return spans[0]
     texts = [span.text for span in spans]
     groups = []
     if any(span.groups for span in spans):
@@ -187,12 +232,17 @@ def _joined(spans: Sequence[Span], kind: str) -> Span:
             for index, span in enumerate(spans)
             for text, score in span.alternatives
         ],
-        spans[0].id,
+        next(filter(None, (span.id for span in spans)), None),
+        any(span.fixed for span in spans),
+        max(spans, key=lambda span: len(span.text)).language,
     )
 
 
 def _words(span: Span, spellings: list[str], kind: str) -> list[Word]:
-    words = [Word(_tidy(spelling), span.confidence, id=span.id) for spelling in spellings]
+    words = [
+        Word(_tidy(spelling), span.confidence, id=span.id, fixed=span.fixed, language=span.language)
+        for spelling in spellings
+    ]
     if span.groups:
         groups = [[(_tidy(label), score) for label, score in group] for group in span.groups]
         text = " ".join(word.text for word in words)
@@ -200,11 +250,11 @@ def _words(span: Span, spellings: list[str], kind: str) -> list[Word]:
         if [part.text for part in parts] == [word.text for word in words]:
             for word, part in zip(words, parts, strict=True):
                 word.choices, word.space = part.choices, part.space
-    for alternative, score in span.alternatives:
+    for alternative, value in span.alternatives:
         pieces = re.findall(r"\S+\s*", " ".join(spellings))
         for word, text in zip(words, respell(pieces, " ".join(alternative.split())), strict=True):
             if (text := _tidy(text.strip())) not in ("", word.text, *dict(word.alternatives)):
-                word.alternatives.append((text, score))
+                word.alternatives.append((text, value))
     return words
 
 
@@ -231,3 +281,9 @@ def _tidy(text: str) -> str:
     if text.isascii():
         return text
     return composed(text[:-1] + "-" if text.endswith(_SOFT_HYPHEN) else text)
+
+
+def quoted_span(part: Part, text: Text, confidence: float | None = None, top: float = 1) -> Span:
+    """A text of JSON or Python, with a confidence that runs up to `top`."""
+    known = None if confidence is None else score(str(confidence), top)
+    return Span(str(text), partial(with_text, part, text), known and 100 * known / top)

@@ -18,6 +18,8 @@ from pgm_post.errors import Error
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.encodings import UNDECODABLE, Decoder
 
+NUL_COMPLAINT = "holds binary data, a NUL byte; if the rest is text, `tr -d '\\000'` removes it"
+
 _BLOCK = 1 << 16
 _SIGNAL_CHECK_SECONDS = 0.2
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile)
@@ -188,7 +190,7 @@ def _check_expansion(unzipped: int, zipped: int, name: str) -> None:
 
 
 def require_text(text: str, decoder: Decoder, first_line: int) -> None:
-    for sign, cause in (("\0", "holds binary data, not text"), (UNDECODABLE, decoder.complaint())):
+    for sign, cause in (("\0", NUL_COMPLAINT), (UNDECODABLE, decoder.complaint())):
         if (index := text.find(sign)) >= 0:
             line = first_line + text.count("\n", 0, index)
             raise Error(f"{place(decoder.name, line)}: {cause}")

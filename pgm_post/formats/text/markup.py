@@ -43,6 +43,10 @@ class Element:
         match = self._attribute(name)
         return match and html.unescape(_unquoted(match[2]))
 
+    def attributes(self) -> dict[str, str]:
+        found = _ATTRIBUTE.findall(self.source, self.start, self.opened - 1)
+        return {name: html.unescape(_unquoted(value)) for name, value in found if value}
+
     def all(self, tag: str) -> list["Element"]:
         return [child for child in self.children if child.tag == tag]
 
@@ -84,6 +88,10 @@ class Element:
             if match[2] and name in (match[1], match[1].lower()):
                 return match
         return None
+
+
+def splice(gap: tuple[int, int], text: str, _: float = 0) -> list[Edit]:
+    return [(*gap, escaped(text))]
 
 
 def escaped(text: str) -> str:

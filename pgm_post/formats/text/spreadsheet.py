@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 from pgm_post.errors import Error
 from pgm_post.formats.text import limits
-from pgm_post.formats.text.files import File, composed, head, lines, name_of, place
+from pgm_post.formats.text.files import File, Member, composed, head, lines, name_of, place
 from pgm_post.formats.text.numbers import is_number
 
 Row = tuple[int, list[str]]
 
 _DELIMITERS = "\t;,|"
+_QUOTED = r'"(?:[^"]++|"")*+"'
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 _KEPT_AS_TEXT = re.compile(r"""="([^"]*)"|'([-=+@].*|0\d+)""", re.DOTALL)
 
@@ -71,6 +72,44 @@ def open_table(file: File, encoding: str | None = None, known: Collection[str] =
     if _has_number(rows[index]):
         return Table(file, encoding, delimiter, [], first_line)
     return Table(file, encoding, delimiter, [column_name(cell) for cell in cells], next_line)
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """A cell as it stands in the source, quotation marks and all."""
+
+    start: int
+    source: str
+    quoted: bool
+
+    @property
+    def text(self) -> str:
+        return self.source[1:-1].replace('""', '"') if self.quoted else self.source
+
+    def with_text(self, text: str, delimiter: str | None) -> list[tuple[int, int, str]]:
+        """With no delimiter, the file does not quote its cells."""
+        if self.quoted or (delimiter and (delimiter in text or '"' in text[:1])):
+            text = '"' + text.replace('"', '""') + '"'
+        return [(self.start, self.start + len(self.source), text)]
+
+
+def table_in(text: str, known: Collection[str]) -> Table:
+    return open_table(Member("", text[: 1 << 16].encode(errors="replace")), "utf-8", known)
+
+
+def rows_in(
+    text: str, delimiter: str, first_line: int = 1, quoted: str = _QUOTED
+) -> Iterator[list[Cell]]:
+    """The rows with the places of their cells, which the csv module does not give."""
+    end = rf"{re.escape(delimiter)}|\r\n?|\n|\Z"
+    cell = re.compile(rf"(?:({quoted})|([^{re.escape(delimiter)}\r\n]*+))({end})")
+    heading = re.match(rf"\ufeff?(?:[^\r\n]*+(?:\r\n?|\n|\Z)){{{first_line - 1}}}", text)
+    row = []
+    for found in cell.finditer(text, heading.end() if heading else len(text)):
+        row.append(Cell(found.start(), found[1] or found[2], bool(found[1])))
+        if found[3] != delimiter:
+            yield row
+            row = []
 
 
 def column_name(cell: str) -> str:
