@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from pgm_post.errors import Error
     from pgm_post.evaluate.comparison import compare
     from pgm_post.formats.graphs.graph_file import read_graph
+    from pgm_post.formats.lattices.ctc_tensors import ctc
     from pgm_post.graph.builders import chain, chain_rule, ring
     from pgm_post.jobs.inputs import read
     from pgm_post.lattice import Lattice, Reading
@@ -28,6 +29,7 @@ __all__ = [
     "compare",
     "compile",
     "correct_page",
+    "ctc",
     "draw",
     "fit",
     "from_pomegranate",
@@ -44,6 +46,7 @@ _MODULES = {
     "errors": ["Error"],
     "evaluate.comparison": ["compare"],
     "formats.graphs.graph_file": ["read_graph"],
+    "formats.lattices.ctc_tensors": ["ctc"],
     "graph.builders": ["chain", "chain_rule", "ring"],
     "jobs.inputs": ["read"],
     "lattice": ["Lattice", "Reading"],

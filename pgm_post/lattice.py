@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from numbers import Real
+from operator import itemgetter
 from typing import Any, Self
 
 from pgm_post.errors import Error, did_you_mean
@@ -14,6 +16,30 @@ ROUNDED_ONE = 1.001  # the largest score that passes for a probability
 
 Position = Sequence[tuple[str, float]]
 Arc = tuple[float, float, str, float]  # start, end, label, score
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """A CTC network's output for one line: columns `label` [frame, entry] with their log `score`.
+
+    `alphabet` has what each column spells. With `prune`, faint labels may be passed over.
+    """
+
+    label: Any
+    score: Any
+    alphabet: tuple[str, ...] = field(repr=False)
+    blank: int
+    prune: bool
+
+    def greedy(self) -> list[tuple[str, float]]:
+        """The likeliest label of each frame, without repeats and blanks, with its probability."""
+        best = zip(
+            self.label[range(len(self.label)), self.score.argmax(1)], self.score.max(1), strict=True
+        )
+        runs = (
+            (self.alphabet[column], max(run)[1]) for column, run in groupby(best, itemgetter(0))
+        )
+        return [(text, math.exp(score)) for text, score in runs if text]
 
 
 @dataclass(slots=True)
@@ -33,6 +59,7 @@ class Lattice:
     unit: str | None = None
     place: str = field(default="", compare=False, repr=False)
     arcs: Sequence[Arc] | None = field(default=None, kw_only=True)
+    frames: Frames | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_arcs(cls, arcs: Iterable[Arc], kind: str = "probability", **record: Any) -> Self:
@@ -49,11 +76,19 @@ class Lattice:
 
     @property
     def form(self) -> str:
-        return "positions" if self.arcs is None else "arcs"
+        return "frames" if self.frames else "positions" if self.arcs is None else "arcs"
+
+    @property
+    def kin(self) -> tuple:
+        """Equal for the lattices that can share a batch."""
+        frames = self.frames and (id(self.frames.alphabet), self.frames.prune)
+        return self.form, self.unit == "character", frames
 
     @property
     def size(self) -> int:
         """How many candidates it lists."""
+        if self.frames:
+            return 10 * len(self.frames.label)
         return len(self.arcs) if self.arcs else sum(map(len, self.positions))
 
     def placed(self, problem: str) -> str:

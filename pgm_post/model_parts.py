@@ -10,6 +10,7 @@ import numpy as np
 
 from pgm_post.candidates.source import Source
 from pgm_post.engine.tables import DenseTable, Factor
+from pgm_post.evidence.frame_scores import FrameScores
 from pgm_post.evidence.scores import Calibration
 from pgm_post.graph.structure import Structure, parse
 from pgm_post.graph.vocabulary import Vocabulary
@@ -27,6 +28,7 @@ class Parts:
     sources: Mapping[str, Source] = field(default_factory=dict)
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     card: Mapping[str, Any] = field(default_factory=dict)
+    frame_scores: FrameScores | None = None
 
     @cached_property
     def structure(self) -> Structure:

@@ -30,7 +30,8 @@ class Candidates:
     before position n. `score` is its log evidence, of which `shares` names some parts. `text` (an
     array of str objects) is what a reading shows; `state` is its index in the node's vocabulary,
     or -1 to have it looked up. `since` and `until` are its span in the lattice's own numbers, by
-    default its nodes. An empty row whose `since` is NaN prolongs the token before it.
+    default its nodes. An empty row whose `since` is NaN prolongs the token before it. Where
+    rows are `timed`, one token may stand in several that differ a little in span.
     """
 
     lengths: np.ndarray
@@ -43,6 +44,7 @@ class Candidates:
     shares: Mapping[str, np.ndarray] = field(default_factory=dict)
     since: np.ndarray = field(default_factory=lambda: np.zeros(0))
     until: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    timed: bool = False
 
     def __post_init__(self) -> None:
         if len(self.since) != len(self.item):

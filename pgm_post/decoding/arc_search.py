@@ -149,14 +149,26 @@ class ArcSearch:
             str(node): (parts.vocabularies[node].states, self.product.states(node))
             for node in (parts.structure.hidden if parts.structure.repeat else ())
         }
-        for slot, row, end in zip(path[shown], rows[shown], until[shown], strict=True):
+        sure = self._nearby(rows[shown]) if found.timed else self.row_marginals[rows[shown]]
+        for slot, row, end, p in zip(path[shown], rows[shown], until[shown], sure, strict=True):
             yield Token(
                 found.text[row],
                 as_number(found.since[row]),
                 as_number(end),
-                float(self.row_marginals[row]),
+                float(p),
                 {name: names[states[slot]] for name, (names, states) in tags.items()},
             )
+
+    def _nearby(self, rows: np.ndarray) -> np.ndarray:
+        """The probability of each token's text, anywhere nearer to it than to its neighbours."""
+        found = self.found
+        own = np.arange(*np.searchsorted(found.item, found.item[rows[:1]].sum() + np.arange(2)))
+        places = np.unique(found.since[rows])
+        nearest = np.searchsorted((places[1:] + places[:-1]) / 2, found.since[own])
+        same = nearest == np.searchsorted(places, found.since[rows])[:, None]
+        return (
+            (same & (found.text[own] == found.text[rows, None])) @ self.row_marginals[own]
+        ).clip(max=1)
 
 
 def as_number(place: float) -> int:

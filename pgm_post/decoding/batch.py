@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pgm_post.candidates import offers
+from pgm_post.candidates.frame_arcs import case_of, from_frames
 from pgm_post.candidates.source import Candidates
 from pgm_post.errors import Error
 from pgm_post.evidence.context import context_evidence
 from pgm_post.evidence.raw_scores import Listed
 from pgm_post.evidence.scores import SMALL_ALPHABET, evidence
+from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.lattice import BadRecord, Lattice
 
 if TYPE_CHECKING:
@@ -35,26 +37,31 @@ class Batch:
         }
 
     @cached_property
+    def makes_words(self) -> bool:
+        """Whether the decoder makes words of these characters, as no source does."""
+        by_source = self.form == "positions" and self.parts.reads_characters
+        spelt = bool(self.lattices) and self.lattices[0].unit == "character"
+        return spelt and bool(self.decoder.separator) and not by_source
+
+    @cached_property
     def separators(self) -> list[str]:
-        return ["" if one.unit == "character" else self.decoder.separator for one in self.lattices]
+        gap = self.decoder.separator
+        return [gap if self.makes_words or one.unit != "character" else "" for one in self.lattices]
 
     @cached_property
     def listed(self) -> Listed:
         structure, parts = self.decoder.structure, self.parts
         try:
-            listed = Listed.of(self.lattices, parts.alphabet, structure.separator, self.problems)
+            listed = Listed.of(self.lattices, self._alphabet, structure.separator, self.problems)
         except (TypeError, ValueError, LookupError):
             raise Error("a lattice's positions must be lists of (label, score) pairs") from None
-        if structure.separator and not parts.reads_characters:
-            for item in (item for item, gap in enumerate(self.separators) if not gap):
-                self.problems[item] = "the model reads words, and has no `spell` to make them"
-        elif structure.separator and not all(self.separators):
+        if structure.separator and not all(self.separators):
             long = np.array([len(text) > 1 for text in listed.texts], bool)[listed.code]
             for row in np.flatnonzero(long).tolist():
                 if not self.separators[item := int(listed.item[listed.position[row]])]:
                     label = listed.texts[listed.code[row]]
                     self.problems[item] = f"{label!r} is not one character, as `unit` says"
-        if structure.repeat:
+        if structure.repeat or self.makes_words:
             return listed
         length = len(structure.observed)
         for item in np.flatnonzero((listed.lengths != length) & ~listed.uneven).tolist():
@@ -74,17 +81,34 @@ class Batch:
 
     @cached_property
     def offered(self) -> Candidates:
-        """The recogniser's own candidates."""
-        alphabet, structure = self.parts.alphabet, self.decoder.structure
-        if self.form == "arcs":
-            skipped = list(map(self.decoder.skipped, self.lattices))
-            return offers.from_arcs(self.lattices, alphabet, skipped)
-        small = alphabet is not None and len(alphabet) <= SMALL_ALPHABET
-        everywhere = small or not structure.repeat
-        spare: Sequence[str] = alphabet.states if alphabet else ()
-        if alphabet is None and not self.listed.total().all():
-            spare = offers.commonest(self.parts.vocabulary, structure.separator)
-        return offers.from_positions(self.listed, self.scores, spare, everywhere)
+        """The recogniser's own candidates, as words if the model reads those."""
+        decoder, alphabet = self.decoder, self._alphabet
+        lines = [lattice.frames for lattice in self.lattices if lattice.frames]
+        if lines:
+            found = from_frames(lines, decoder.frame_reader(self.lattices[0]), decoder.frame_scores)
+        elif self.form == "arcs":
+            found = offers.from_arcs(
+                self.lattices, alphabet, list(map(decoder.skipped, self.lattices))
+            )
+        else:
+            spare: Sequence[str] = alphabet.states if alphabet else [""] * self.makes_words
+            if not spare and not self.listed.total().all():
+                spare = offers.commonest(self.parts.vocabulary, decoder.separator)
+            everywhere = len(spare) <= SMALL_ALPHABET or not decoder.structure.repeat
+            found = offers.from_positions(
+                self.listed, self.scores, spare, bool(alphabet and everywhere)
+            )
+        if not self.makes_words:
+            return found
+        found = decoder.speller.words(found, not lines or lines[0].prune)
+        vocabulary = self.parts.vocabulary
+        if lines and vocabulary.open and vocabulary.fold and case_of(lines[0].alphabet) == "upper":
+            found.text[:] = list(map(str.upper, found.text))
+        return found
+
+    @property
+    def _alphabet(self) -> Vocabulary | None:
+        return None if self.makes_words else self.parts.alphabet
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -95,7 +119,7 @@ class Batch:
             for item, one in enumerate(self.lattices)
         ]
         for source in sorted(self.parts.sources.values(), key=lambda source: source.stage):
-            if self.form == "positions" or not source.needs_positions:
+            if (self.form == "positions" and not self.makes_words) or not source.needs_positions:
                 found = source.apply(found, lattices, self.decoder)
         return found
 

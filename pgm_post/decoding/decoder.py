@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 
+from pgm_post.candidates.frame_arcs import reader_for
 from pgm_post.candidates.source import Candidates
+from pgm_post.candidates.word_arcs import Speller
 from pgm_post.decoding.alignments import alignment_searches
 from pgm_post.decoding.arc_search import ArcSearch, arc_searches
 from pgm_post.decoding.batch import Batch, batches_of
@@ -18,6 +20,7 @@ from pgm_post.decoding.invalid_text import InvalidText
 from pgm_post.decoding.search import Search
 from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
+from pgm_post.evidence.frame_scores import FrameScores, Reader
 from pgm_post.evidence.raw_scores import without
 from pgm_post.lattice import BadRecord, Lattice, Readings
 from pgm_post.model_parts import Parts
@@ -28,6 +31,7 @@ CPU = torch.device("cpu")
 _CANDIDATES_PER_BATCH = 200_000
 # A template is decoded over all its states while one step's table has at most this many entries.
 _DENSE_STEP = 1 << 20
+_SPELLING_BONUS = 1.0
 # Dense rows are far cheaper than arcs, up to the first number. The second is for a last resort.
 _FEW_ALIGNMENTS, _MOST_ALIGNMENTS = 64, 20_000
 
@@ -107,7 +111,7 @@ class Decoder:
                 if isinstance(record, BadRecord):
                     answers[at] = refuse(record.reason)
                 else:
-                    forms.setdefault(record.form, {})[at] = self.prepared(record)
+                    forms.setdefault(record.kin, {})[at] = self.prepared(record)
             for lattices in forms.values():
                 answers |= self._answers(lattices, ask, refuse, plan)
             yield from (answers[at] for at in range(len(given)))
@@ -149,6 +153,22 @@ class Decoder:
         marks = self.skipped(lattice)
         return without(lattice, marks) if marks else lattice
 
+    def frame_reader(self, lattice: Lattice) -> Reader:
+        vocabulary = self.parts.alphabet or self.vocabulary
+        assert lattice.frames
+        return reader_for(lattice.frames, vocabulary, self.separator, self.skipped(lattice))
+
+    @property
+    def frame_scores(self) -> FrameScores:
+        """A language charges for each word, so characters get a bonus that offsets it."""
+        return self.parts.frame_scores or FrameScores(
+            bonus=_SPELLING_BONUS * self.parts.reads_characters
+        )
+
+    @cached_property
+    def speller(self) -> Speller:
+        return Speller(self)
+
     def offered(self, lattices: Sequence[Lattice]) -> Candidates:
         return Batch(self, lattices).offered
 
@@ -189,12 +209,14 @@ class Decoder:
         return arc_searches(self.parts, factors, found, *known, self.device, batch.refusals)
 
     def _dense(self, batch: Batch) -> Iterable[Search]:
-        if batch.form != "positions":
+        if batch.form != "positions" or batch.makes_words:
             return ()
         known = batch.listed, batch.scores, batch.context
         return dense_searches(self._columns, *known, batch.refusals)
 
     def _aligned(self, most: int, batch: Batch) -> Iterable[Search]:
+        if batch.form == "frames" and most == _FEW_ALIGNMENTS:
+            return ()
         return alignment_searches(self._columns, batch.offered, batch.context, most)
 
     @cached_property

@@ -75,13 +75,6 @@ def labelled(
 
 def as_read_by(model: "Model", lattice: Lattice) -> Lattice:
     """The lattice and its truth, less what the model skips."""
-    if (
-        lattice.unit == "character"
-        and model.structure.separator
-        and not model.parts.reads_characters
-    ):
-        cause = "its positions are characters, and a model of words needs spell=True to read those"
-        raise Error(f"{lattice.place or 'a lattice'}: {cause}")
     return model.decoder.prepared(lattice)
 
 

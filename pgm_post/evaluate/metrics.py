@@ -44,6 +44,8 @@ def position_separator(lattice: Lattice, separator: str) -> str:
 
 def first_choice(lattice: Lattice, separator: str = "") -> str:
     """The recogniser's own reading. Of equal scores, the one listed first wins."""
+    if lattice.frames:
+        return "".join(text for text, _ in lattice.frames.greedy()).strip()
     if lattice.arcs:
         return position_separator(lattice, separator).join(filter(None, _best_path(lattice)))
     best = min if lattice.kind == "distance" else max

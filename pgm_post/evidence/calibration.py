@@ -9,6 +9,7 @@ import numpy as np
 
 from pgm_post.errors import Error, did_you_mean
 from pgm_post.evidence.densities import Densities
+from pgm_post.evidence.frame_calibration import with_frame_scores
 from pgm_post.evidence.raw_scores import Listed, aligned_truth, units
 from pgm_post.evidence.scores import SMALL_ALPHABET, Calibration, Logistic
 from pgm_post.graph.vocabulary import Vocabulary
@@ -25,9 +26,15 @@ def calibrated(decoder: "Decoder", records: Iterable[Lattice | BadRecord], metho
     """Learn the scores of each kind in `records` anew, then let each source learn from them."""
     if method not in _METHODS:
         raise Error(f"unknown calibration method {method!r}; {did_you_mean(method, _METHODS)}")
-    spelt, aligned, others = [], [], []
+    spelt, aligned, heard, others = [], [], [], []
     for lattice in _labelled(list(prepared(decoder, records))):
-        if lattice.unit == "character" and decoder.parts.reads_characters:
+        if lattice.frames:
+            heard.append(lattice)
+        elif lattice.arcs:
+            raise Error(
+                lattice.placed("calibration needs positions or frames, and this lattice has arcs")
+            )
+        elif lattice.unit == "character" and decoder.parts.reads_characters:
             spelt.append(lattice)
         elif lined_up := _lined_up(lattice, decoder.separator):
             aligned.append(lined_up)
@@ -36,12 +43,15 @@ def calibrated(decoder: "Decoder", records: Iterable[Lattice | BadRecord], metho
     if others:
         count = len(others[0].positions)
         cause = f"the truth does not have one label for each of the {count} positions"
-        if not spelt and not aligned:
+        if not (spelt or aligned or heard):
             raise Error(others[0].placed(cause))
         warnings.warn(
             f"{others[0].placed(cause)}; {len(others)} such lattices were left out", stacklevel=3
         )
+    if heard and method != "logistic":
+        raise Error(f"the {method} method is for positions; CTC frames take the logistic one")
     decoder = with_scores(decoder, aligned, _METHODS[method])
+    decoder = with_frame_scores(decoder, heard) if heard else decoder
     for name, source in decoder.sources.items():
         if examples := spelt if source.reads_characters else aligned:
             decoder = decoder.having(

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from pgm_post.lattice import Frames
+
 Choice = tuple[str, float]
 
 
@@ -64,6 +66,7 @@ class Page:
     name: str = ""
     writer: Callable[[Corrections], bytes] | None = field(default=None, repr=False, compare=False)
     first_line: int = 0
+    frames: Frames | None = None  # of a CTC matrix, whose one line is their greedy reading
 
     @property
     def words(self) -> Iterator[Word]:
