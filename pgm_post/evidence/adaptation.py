@@ -1,19 +1,25 @@
 """Learn from lattices that have no truth, with the graph as the only teacher."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pgm_post.errors import Error
-from pgm_post.evidence.calibration import prepared
+from pgm_post.evidence.calibration import lined_up, prepared, with_scores
+from pgm_post.evidence.frame_calibration import with_frame_scores
+from pgm_post.evidence.scores import SMALL_ALPHABET
 from pgm_post.lattice import BadRecord, Lattice
 
 if TYPE_CHECKING:
     from pgm_post.decoding.decoder import Decoder
     from pgm_post.model_parts import Parts
 
-_CANDIDATES_PER_BATCH = 50_000
+_CANDIDATES_PER_BATCH, _SAMPLE = 50_000, 500_000
+_ROUNDS, _DRAWN_FROM = 8, 10
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,58 @@ def adapted(decoder: "Decoder", records: Iterable[Lattice | BadRecord]) -> "Part
     records = list(records) if isinstance(records, Iterator) else records
     if not list(islice(records, 1)):
         raise Error("adaptation needs lattices, and got none")
+    sample = _sample(decoder, records)
+    if heard := [lattice for lattice in sample if lattice.frames]:
+        decoder = _self_taught(decoder, heard, partial(with_frame_scores, weigh=False), 2, False)
+    # With a large alphabet, only a source can learn which labels are confused.
+    listed = [one for one in sample if one.form == "positions" and not one.unit]
+    if listed and decoder.parts.alphabet and len(decoder.parts.alphabet) <= SMALL_ALPHABET:
+        decoder = _self_taught(decoder, listed, _with_scores, _ROUNDS, True)
     batches = _Batches(decoder, records)
     for name, source in decoder.sources.items():
         decoder = decoder.having(sources={**decoder.sources, name: source.adapt(batches, decoder)})
     return decoder.parts
+
+
+def _sample(decoder: "Decoder", records: Iterable[Lattice | BadRecord]) -> list[Lattice]:
+    """Evenly spaced records with a bounded number of candidates, so that memory stays flat."""
+    kept: list[Lattice] = []
+    size, every = 0, 1
+    for number, lattice in enumerate(prepared(decoder, records)):
+        if number % every == 0 and (lattice.frames or decoder.parts.alphabet):
+            kept.append(lattice)
+            size += lattice.size
+        if size > _SAMPLE and len(kept) > 1:
+            kept, every = kept[::2], 2 * every
+            size = sum(one.size for one in kept)
+    return kept
+
+
+def _self_taught(
+    decoder: "Decoder",
+    lattices: Sequence[Lattice],
+    fit: Callable[["Decoder", Sequence[Lattice]], "Decoder"],
+    rounds: int,
+    draw: bool,
+) -> "Decoder":
+    """Calibrate on the model's own readings: the best, or one drawn by its probability."""
+    random = np.random.default_rng(0)
+    for _ in range(rounds):
+        labelled = []
+        for lattice, readings in zip(
+            lattices, decoder.decode(lattices, _DRAWN_FROM if draw else 1, False), strict=True
+        ):
+            if readings.malformed:
+                raise Error(readings.reason)
+            if readings:
+                shares = np.cumsum([reading.probability for reading in readings])
+                drawn = readings[int(np.searchsorted(shares, random.random() * shares[-1]))]
+                labelled.append(replace(lattice, truth=drawn.text))
+        decoder = fit(decoder, labelled) if labelled else decoder
+    return decoder
+
+
+def _with_scores(decoder: "Decoder", labelled: Sequence[Lattice]) -> "Decoder":
+    return with_scores(
+        decoder, [one for lattice in labelled if (one := lined_up(lattice, decoder.separator))]
+    )

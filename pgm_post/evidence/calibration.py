@@ -36,8 +36,8 @@ def calibrated(decoder: "Decoder", records: Iterable[Lattice | BadRecord], metho
             )
         elif lattice.unit == "character" and decoder.parts.reads_characters:
             spelt.append(lattice)
-        elif lined_up := _lined_up(lattice, decoder.separator):
-            aligned.append(lined_up)
+        elif fitting := lined_up(lattice, decoder.separator):
+            aligned.append(fitting)
         else:
             others.append(lattice)
     if others:
@@ -108,7 +108,7 @@ def _labelled(lattices: list[Lattice]) -> list[Lattice]:
     return [lattice for lattice in lattices if lattice.truth is not None]
 
 
-def _lined_up(lattice: Lattice, separator: str) -> Lattice | None:
+def lined_up(lattice: Lattice, separator: str) -> Lattice | None:
     """Without the positions that hold nothing or several states of the truth, if the rest fit."""
     truth = list(units(lattice.truth or "", separator))
     if len(truth) == len(lattice.positions):

@@ -118,7 +118,19 @@ def arcs(rng, length):
     return pp.Lattice.from_arcs(rng.permutation(np.array(listed, object)).tolist()), paths(nodes[0])
 
 
+def frames(rng, length):
+    """A label's span differs from one alignment to the next, so none is given."""
+    labels = ["", "a", "b", str(rng.choice(["c", "ab", "?"]))]
+    scores = rng.dirichlet(np.ones(4), max(length, 2) + 1)
+    paths = []
+    for run in itertools.product(range(4), repeat=len(scores)):
+        text = "".join(labels[label] for label, _ in itertools.groupby(run))
+        paths.append([(text, scores[range(len(run)), run].prod(), None, None)])
+    return pp.ctc(scores, labels)[0], paths
+
+
 INPUTS = {
+    "frames": frames,
     "positions": positions(["a"]),
     "uneven positions": positions(["", "ab", "ba"]),
     "arcs": arcs,
@@ -152,7 +164,7 @@ def ask_tokens(model, lattice, texts, labels, rng):
     for reading in next(model.decode([lattice], 2, tokens=True)):
         assert "".join(token.text for token in reading.tokens) == reading.text
         spans = Counter((token.start, token.end) for token in reading.tokens)
-        for token in () if "segment" in model.sources else reading.tokens:
+        for token in () if "segment" in model.sources or lattice.frames else reading.tokens:
             if spans[token.start, token.end] == 1:
                 expected = labels[token.text, token.start, token.end]
                 assert token.probability == pytest.approx(expected, abs=1e-3)
@@ -172,7 +184,7 @@ def ask_probability(model, lattice, texts, labels, rng):
 @pytest.mark.usefixtures("both_paths")
 def test_every_combination_agrees_with_enumeration(seed, monkeypatch):
     rng = np.random.default_rng(seed)
-    for _ in range(15):
+    for _ in range(20):
         form, shape = rng.choice(list(INPUTS)), rng.choice(list(GRAPHS))
         ask = rng.choice([ask_readings, ask_readings, ask_tokens, ask_probability])
         monkeypatch.setattr(decoder, "_FEW_ALIGNMENTS", rng.choice([0, 1000]))

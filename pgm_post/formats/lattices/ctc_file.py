@@ -1,5 +1,6 @@
 """The output of a CTC network: a row of scores for each time step, a column for each label."""
 
+import math
 import os
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from pgm_post.errors import Error
 from pgm_post.formats.file_format import Format, Sample
 from pgm_post.formats.lattices.ctc_alphabets import listed_labels, widths_for
 from pgm_post.formats.lattices.ctc_tensors import frames_of
+from pgm_post.formats.lattices.frames import collapse
 from pgm_post.formats.lattices.matrix import is_matrix, is_npy, read_matrix
 from pgm_post.formats.pages.page import Line, Page
 from pgm_post.formats.pages.splicing import split_groups
@@ -41,7 +43,11 @@ def read_ctc(
         (frames,) = frames_of([matrix], None, labels, blank, True, "--blank", "row {row}")
     except Error as error:
         raise Error(f"{name}: {error}") from None
-    words = split_groups([(sign, chance)] for text, chance in frames.greedy() for sign in text)
+    steps = [
+        {frames.alphabet[c]: math.exp(s) for s, c in sorted(zip(*row, strict=True))[-20:]}
+        for row in zip(frames.score.tolist(), frames.label.tolist(), strict=True)
+    ]
+    words = split_groups(collapse(steps))
     return Page([Line(words)], "ctc", name=name, frames=frames)
 
 
