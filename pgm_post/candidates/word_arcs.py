@@ -21,7 +21,7 @@ BEAM, MOST_PREFIXES, WORD_BEAM = 11.0, 40, 9.0
 # The guide's log scores for a word outside the vocabulary, each of its letters, a mark, and a
 # capital after a small letter.
 _UNKNOWN, _LETTER, _MARK, _CAPITAL = -7.0, -2.0, -3.0, -4.0
-_NOTHING, _SPACE, _SMALL, _LARGE, _OTHER = range(5)
+_NOTHING, _REPEAT, _SPACE, _SMALL, _LARGE, _OTHER = range(6)
 _CHARACTERS = Vocabulary((), open=True)
 
 
@@ -73,6 +73,7 @@ def _word_arcs(
     signs = {text: at for at, text in enumerate(set(found.text))}
     sign = np.fromiter(map(signs.__getitem__, found.text), np.int64, len(found))
     kind = np.array(list(map(_kind, signs)), np.int64)[sign]
+    kind[np.isnan(found.since)] = _REPEAT
     spelt = "".join(text or " " for text in signs)
     code, key = (code_points(text).astype(np.int64)[sign] for text in (spelt, folded(spelt)))
     clock = np.unique(found.until, return_inverse=True)[1]
@@ -230,6 +231,7 @@ def _words(
                         settled += _CAPITAL
                     place, letters = following, letters + 1
                     opening, closing = opening if shorter >= 0 else arc, arc
+                closing = arc if kind == _REPEAT else closing
                 total = sums[way] + arcs.score[arc]
                 ends = kind == _SPACE and shorter >= 0
                 merit = (

@@ -76,5 +76,5 @@ def _evidence(heard: Heard, item: int, texts: Sequence[str]) -> np.ndarray:
     )
     wanted = torch.tensor([number[sign] for text in texts for sign in text], dtype=torch.int64)
     frames = table.log()[:, None].expand(-1, len(texts), -1)
-    sizes = [len(table)] * len(texts), list(map(len, texts))
+    sizes = torch.full((len(texts),), len(table)), torch.tensor(list(map(len, texts)))
     return -torch.nn.functional.ctc_loss(frames, wanted, *sizes, reduction="none").numpy()

@@ -123,13 +123,13 @@ class FrameScores:
         wanted = torch.tensor(
             [targets.index(sign) for truth in truths for sign in truth], dtype=torch.int64
         )
-        sizes = heard.lengths.tolist(), list(map(len, truths))
+        sizes = torch.from_numpy(heard.lengths), torch.tensor(list(map(len, truths)))
         optimiser = torch.optim.LBFGS(shifts, max_iter=_ROUNDS, line_search_fn="strong_wolfe")
 
         def loss() -> torch.Tensor:
             optimiser.zero_grad()
             tables = torch.from_numpy(start) + shifts[0], shifts[1], shifts[2].exp()
-            lines = blank._mixed(heard, *tables)[0].log_softmax(1).split(sizes[0])
+            lines = blank._mixed(heard, *tables)[0].log_softmax(1).split(sizes[0].tolist())
             padded = torch.nn.utils.rnn.pad_sequence(list(lines))
             total = torch.nn.functional.ctc_loss(
                 padded, wanted, *sizes, reduction="sum", zero_infinity=True

@@ -78,7 +78,7 @@ def columns_of(
         # A CTC network returns to the blank between most characters, and to a space far less often.
         visits = np.bincount(best[np.diff(best, prepend=-1) != 0], minlength=width)
         column = 0 if visits[0] > visits[last] else last
-        if visits[column] < max(2 * visits[last - column], visits.max() / 2, 1):
+        if visits[column] < max(1.2 * visits[last - column], visits.max() / 2, 1):
             raise Error(f"cannot tell which column is the blank; pass {option} first or last")
     return _spelt(tuple(labels), width, column), column
 

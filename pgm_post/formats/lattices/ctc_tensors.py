@@ -45,7 +45,11 @@ def ctc(
     )
     return [
         Lattice(
-            kind="log_probability", id=at, truth=texts and texts[at], unit="character", frames=one
+            kind="log_probability",
+            id=at,
+            truth=texts[at] if texts else None,
+            unit="character",
+            frames=one,
         )
         for at, one in enumerate(found)
     ]
