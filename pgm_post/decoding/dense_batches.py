@@ -69,8 +69,8 @@ class Network:
         states = evidence.new_full((len(evidence), top, evidence.shape[1]), -1, dtype=torch.int64)
         scores = evidence.new_full((len(evidence), top), -math.inf)
         scores[:, 0] = self._score_of_nothing
-        bound = scores[:, 0].clone()
-        for rows, layout, flat in self._by_length(evidence, lengths, context, tables):
+        bound, hidden = scores[:, 0].clone(), len(self.parts.sizes) > 1
+        for rows, layout, flat in self._by_length(evidence, lengths, context, tables, hidden):
             best = layout.best(flat, top)
             (states[rows, :, : layout.length], scores[rows]), bound[rows] = best, best.bound
         return Best(states, scores).under(bound)
@@ -155,7 +155,13 @@ class Network:
             length = next(fitting, None)
         return self._planner(length or least, live).described()
 
-    def layout(self, length: int, like: Tensor, tables: Changing | None = None) -> Layout:
+    def layout(
+        self,
+        length: int,
+        like: Tensor,
+        tables: Changing | None = None,
+        lengths: Tensor | None = None,
+    ) -> Layout:
         for table in self._live.values():
             if table.source.is_cpu and not table.source.max() < math.inf:
                 raise Error(f"the table of {table.key!r} now holds NaN or infinity")
@@ -165,7 +171,7 @@ class Network:
         } | dict(tables or {})
         # Tensors made in inference mode cannot serve a gradient later.
         key = like.dtype, like.device, torch.is_inference_mode_enabled()
-        return self._layout(length, frozenset(changing), *key).with_tables(changing)
+        return self._layout(length, frozenset(changing), *key).for_call(changing, lengths)
 
     def _new_planner(self, length: int, changing: frozenset[int]) -> Planner:
         return Planner(self.parts, self.orders, length, changing)
@@ -187,16 +193,27 @@ class Network:
         return None
 
     def _by_length(
-        self, evidence: Tensor, lengths: Tensor, context: Tensor | None, tables: Changing | None
+        self,
+        evidence: Tensor,
+        lengths: Tensor,
+        context: Tensor | None,
+        tables: Changing | None,
+        apart: bool = False,
     ) -> Iterator[tuple[Tensor | slice, Layout, Tensor]]:
-        """The items of each length above 0, with their layout and flattened evidence."""
+        """The items that are not empty, with their layout and flattened evidence.
+
+        One layout serves all lengths, unless there are rules or the caller wants them `apart`.
+        """
         if context is None:
             context = evidence.new_zeros(
                 len(evidence), sum(map(self.parts.sizes.__getitem__, self.parts.structure.context))
             )
         counts = lengths.numpy(force=True)
-        for length in np.unique(counts[counts > 0]).tolist():
-            chosen = counts == length
+        each = np.unique(counts[counts > 0]).tolist()
+        ragged = len(each) > 1 and not (apart or self.parts.structure.rules)
+        ragged = ragged and not self._planner(each[-1], frozenset()).approximate
+        for length in each[-1:] if ragged else each:
+            chosen = counts > 0 if ragged else counts == length
             rows = (
                 slice(None)
                 if chosen.all()
@@ -205,7 +222,8 @@ class Network:
             own = {
                 n: table[rows] if len(table) > 1 else table for n, table in (tables or {}).items()
             }
-            layout = self.layout(length, evidence, own)
+            ends = torch.from_numpy(counts[chosen].astype(np.int64)) if ragged else None
+            layout = self.layout(length, evidence, own, ends)
             yield rows, layout, layout.flatten(evidence[rows], context[rows])
 
     @cached_property

@@ -14,7 +14,7 @@ from pgm_post.decoding.planner import Planner
 from pgm_post.engine.approximation import Approximation
 from pgm_post.engine.batches import widest_float
 from pgm_post.engine.chain import Chain
-from pgm_post.engine.elimination import Elimination
+from pgm_post.engine.elimination import Elimination, Ends
 from pgm_post.engine.labellings import Spelling, best_labellings
 from pgm_post.engine.lawler import best_summed
 from pgm_post.engine.plan import Plan
@@ -37,15 +37,16 @@ class Layout:
         self.unrolled, self.sizes = planner.unrolled, planner.sizes
         self.dtype, self.device = dtype, device
         self.first_slot = np.array([0, *accumulate(self.sizes)])
-        self._kept: dict[Hashable, object] = {}  # shared with each `with_tables`
+        self._kept: dict[Hashable, object] = {}  # shared with each `for_call`
         self._current: dict[Hashable, object] = {}
         self._changing: Changing = {}
+        self._lengths: Tensor | None = None
 
-    def with_tables(self, changing: Changing) -> Self:
-        if not changing:
-            return self
+    def for_call(self, changing: Changing, lengths: Tensor | None = None) -> Self:
+        """With `lengths`, a template without rules serves shorter items too."""
         layout = copy(self)
-        layout._changing, layout._current = changing, {}
+        layout._changing, layout._lengths = changing, lengths
+        layout._current = {} if changing else self._current
         return layout
 
     def flatten(self, evidence: Tensor, context: Tensor) -> Tensor:
@@ -165,9 +166,21 @@ class Layout:
             tables = [*map(self._table, self.unrolled.placements), *self._once("layers", layers)]
             if self.planner.approximate:
                 return Approximation(plan, tables, self.planner.memory, self.planner.summed)
-            return Elimination(plan, tables, self.planner.memory)
+            return Elimination(plan, tables, self.planner.memory, self._ends() if ragged else None)
 
-        return self._once(("elimination", plan.summed), make, changes=True)
+        ragged = self._lengths is not None
+        engine = self._once(("elimination", plan.summed, ragged), make, changes=True)
+        return engine.with_lengths(self._lengths) if isinstance(engine, Elimination) else engine
+
+    def _ends(self) -> Ends:
+        placements, endings = self.unrolled.placements, []
+        for placement in placements:
+            lags = (lag for _, lag in self.parts.factors[placement.factor].scope)
+            axes = tuple(at if lag else None for at, lag in zip(placement.axes, lags, strict=True))
+            ending = placement._replace(axes=axes)
+            endings.append((ending.scope, self._table(ending)) if ending.scope else None)
+        placed = [placement.time for placement in placements]
+        return Ends(self.unrolled.times, placed, endings, self.parts.reach)
 
     def _widened(self, evidence: Tensor) -> Tensor:
         """With slots for the automata's states."""

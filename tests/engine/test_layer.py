@@ -15,7 +15,7 @@ from tests.enumeration import SHAPES, random_evidence, spell, table, terms
 # What each route makes of the planner's `for_sums` and `for_best`.
 ROUTES = {
     "planned": None,
-    "arcs": property(Planner.swept),
+    "arcs": property(lambda p: p.swept() if p.automata[0] or not p.unrolled.repeat else p.plan),
     "dense": property(lambda planner: planner.plan),
 }
 

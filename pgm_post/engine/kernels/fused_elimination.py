@@ -1,202 +1,146 @@
-"""Any plan, with one item in each lane. No step builds its joined table."""
+"""Any plan on the kernels, with items of about one length side by side."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from pgm_post.engine.jit import in_threads, inlined, kernel
-from pgm_post.engine.kernels.k_best import extend
-from pgm_post.engine.kernels.program import Program, Tables, lay_out
-from pgm_post.engine.kernels.simd import (
-    LANES,
-    TRUSTED_SUM,
-    Vector,
-    above,
-    exp,
-    filled,
-    load,
-    log,
-    maximum,
-    multiply_add,
-    store,
+from pgm_post.engine.kernels.elimination_steps import (
+    Room,
+    address,
+    forward,
+    gradients,
+    version_start,
 )
+from pgm_post.engine.kernels.k_best import extend
+from pgm_post.engine.kernels.program import Program, Tables, lay_out, pooled
+from pgm_post.engine.kernels.simd import LANES
 from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
 
 
-def fits_workspace(plan: Plan, memory: int) -> bool:
-    return 8 * LANES * plan.message_entries * torch.get_num_threads() <= memory
-
-
 class FusedElimination:
-    def __init__(self, plan: Plan, tables: Sequence[Tensor | None]) -> None:
-        self.plan, self.tables = plan, tables
-        self._programs: dict[np.dtype, tuple[Program, Tables]] = {}
+    """The arguments are those of `lay_out`. `lengths` is None where all steps serve all items."""
 
-    def best(self, evidence: Tensor, top: int) -> Best:
-        return self._run(evidence, self.plan.summed, top)
+    def __init__(
+        self, plan: Plan, tables: Sequence[Tensor], table_of: Sequence[int], times: Sequence[int]
+    ) -> None:
+        self.plan, self.tables, self.table_of, self.times = plan, tables, table_of, times
+        self._pools: dict[np.dtype, Tables] = {}
 
-    def log_partition(self, evidence: Tensor) -> Tensor:
-        return self._run(evidence, len(self.plan.steps), 1).scores[:, 0]
+    def fits(self, memory: int, with_counts: bool) -> bool:
+        rows = self.plan.message_entries + with_counts * sum(map(Tensor.numel, self.tables))
+        return 8 * LANES * rows * torch.get_num_threads() <= memory
 
-    def _run(self, evidence: Tensor, summed: int, top: int) -> Best:
-        scores = evidence.contiguous().numpy(force=True)
-        if scores.dtype not in self._programs:
-            self._programs[scores.dtype] = lay_out(self.plan, self.tables, scores.dtype)
-        program, tables = self._programs[scores.dtype]
-        states = np.full((len(scores), top, len(self.plan.sizes)), -1, np.int64)
-        totals = np.full((len(scores), top), -np.inf, scores.dtype)
-
-        def run(first: int, last: int) -> None:
-            share = slice(first * LANES, last * LANES)
-            work = evidence.new_zeros(int(program.out[-1]) * LANES).numpy()
-            _eliminate(program, tables, summed, work, scores[share], states[share], totals[share])
-
-        operations = len(scores) * self.plan.operations
-        in_threads(run, math.ceil(len(scores) / LANES), operations, torch.get_num_threads())
+    def best(self, evidence: Tensor, lengths: Tensor | None, top: int, summed: int) -> Best:
+        """With all steps `summed`, the scores are the log partitions."""
+        states = np.full((len(evidence), top, len(self.plan.sizes)), -1, np.int64)
+        totals = evidence.new_empty(len(evidence), top).numpy()
+        self._run(lambda *own: _best(*own, summed, states, totals), evidence, lengths)
         return Best(torch.from_numpy(states), torch.from_numpy(totals))
 
+    def gradients(
+        self, evidence: Tensor, lengths: Tensor | None, weights: Tensor, with_counts: bool
+    ) -> list[Tensor]:
+        """Of the weighted log partitions: by the evidence and, `with_counts`, by each table."""
+        marginals, counted = evidence.new_empty(evidence.shape), []
+        seeds = weights.contiguous().numpy(force=True)
 
-@inlined
-def _address(program: Program, operand: int, cell: int) -> int:
-    return program.base[operand] + program.offsets[np.uint64(program.pattern[operand] + cell)]
+        def run(program: Program, tables: Tables, *rest: object) -> None:
+            counts = evidence.new_zeros(len(tables.logs) * with_counts, LANES)
+            gradients(program, tables, *rest, seeds, marginals.numpy(), counts.numpy().ravel())
+            counted.append(counts.sum(1))
 
+        self._run(run, evidence, lengths)
+        if not with_counts:
+            return [marginals]
+        sizes = [*map(Tensor.numel, self.tables), max(self.plan.sizes)]
+        by_table = zip(torch.stack(counted).sum(0).split(sizes), self.tables, strict=False)
+        return [marginals, *(counts.view_as(table) for counts, table in by_table)]
 
-@inlined
-def _reduce(
-    program: Program,
-    tables: np.ndarray,
-    work: np.ndarray,
-    terms: np.ndarray,
-    step: int,
-    sums: bool,
-    shift: Vector,
-) -> Vector:
-    """Write one step's message less `shift`, and return its peak in each lane."""
-    size, own = program.size[step], program.own[step] * LANES
-    first, last = program.operands[step], program.operands[step + 1]
-    out, stride = program.out[step], program.stride[first]
-    peak = filled(work, -np.inf)
-    for cell in range(program.out[step + 1] - out):
-        # The evidence and the messages add up in `terms`; the table joins on the fly.
-        source, at = work, own
-        for operand in range(first + 1, last):
-            address = _address(program, operand, cell) * LANES
-            apart = program.stride[operand] * LANES
-            for state in range(size):
-                term = load(source, at + state * LANES) + load(work, address + state * apart)
-                store(terms, state * LANES, term)
-            source, at = terms, 0
-        address = _address(program, first, cell)
-        value = filled(work, -np.inf)
-        for state in range(size):
-            term = load(source, at + state * LANES) + tables[np.uint64(address + state * stride)]
-            value = maximum(term, value)
-        if sums:
-            mass = filled(work, 0)
-            for state in range(size):
-                term = (
-                    load(source, at + state * LANES) + tables[np.uint64(address + state * stride)]
-                )
-                mass = mass + exp(term - value)
-            value = value + log(mass)
-        # Where a lane is impossible this is NaN, which `maximum` turns back into minus infinity.
-        value = maximum(value - shift, -np.inf)
-        store(work, (out + cell) * LANES, value)
-        peak = maximum(value, peak)
-    return peak
+    @cached_property
+    def _program(self) -> Program:
+        return lay_out(self.plan, self.tables, self.table_of, self.times)
 
+    def _run(self, run: Callable[..., None], evidence: Tensor, lengths: Tensor | None) -> None:
+        scores, program, widest = (
+            evidence.contiguous().numpy(force=True),
+            self._program,
+            max(self.plan.sizes),
+        )
+        if scores.dtype not in self._pools:
+            zeros = np.zeros(widest, scores.dtype)
+            self._pools[scores.dtype] = pooled(self.tables, self.table_of, zeros)
+        counts = np.ones(len(scores), np.int64) if lengths is None else lengths.numpy()
+        order = np.arange(len(scores)) if lengths is None else np.argsort(-counts, kind="stable")
+        rows = np.cumsum([0, 1, program.out[-1], len(program.size), widest, widest]) * LANES
 
-@inlined
-def _sum_leaf(
-    program: Program, tables: Tables, work: np.ndarray, terms: np.ndarray, step: int
-) -> tuple[Vector, bool]:
-    """`_reduce` for a sum without messages, as a rescaled product; False if that underflows."""
-    size, own, first = program.size[step], program.own[step] * LANES, program.operands[step]
-    out, stride = program.out[step], program.stride[first]
-    scale = peak = filled(work, -np.inf)
-    for state in range(size):
-        scale = maximum(load(work, own + state * LANES), scale)
-    for state in range(size):
-        store(terms, state * LANES, exp(load(work, own + state * LANES) - scale))
-    scale = scale + tables.ceilings[step]
-    for cell in range(program.out[step + 1] - out):
-        address, mass = _address(program, first, cell), filled(work, 0)
-        for state in range(size):
-            share = tables.plain[np.uint64(address + state * stride)]
-            mass = multiply_add(load(terms, state * LANES), share, mass)
-        if above(TRUSTED_SUM, mass):
-            return peak, False
-        value = log(mass) + scale
-        store(work, (out + cell) * LANES, value)
-        peak = maximum(value, peak)
-    return peak, True
+        def share(first: int, last: int) -> None:
+            space = evidence.new_zeros(rows[-1]).numpy()  # torch aligns it with the cache's lines
+            room = Room(*(space[low:high] for low, high in pairwise(rows.tolist())))
+            items = order[first * LANES : last * LANES]
+            run(program, self._pools[scores.dtype], room, scores, counts, items)
+
+        operations = len(scores) * self.plan.operations
+        in_threads(share, math.ceil(len(scores) / LANES), operations, torch.get_num_threads())
 
 
 @kernel
-def _eliminate(
+def _best(
     program: Program,
     tables: Tables,
-    summed: int,
-    work: np.ndarray,
+    room: Room,
     evidence: np.ndarray,
+    lengths: np.ndarray,
+    items: np.ndarray,
+    summed: int,
     states: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    steps, top = len(program.size), totals.shape[1]
+    steps, top, work = len(program.size), totals.shape[1], room.work
     widest = -(-program.size.max() // LANES) * LANES
-    terms, peaks = np.empty(widest * LANES, work.dtype), np.empty(steps * LANES, work.dtype)
     options, regrets = np.empty(top * widest, work.dtype), np.empty((3, top), work.dtype)
     parents, choices = np.empty((steps, top), np.int64), np.empty((steps, top), np.int64)
-    for block in range(0, len(evidence), LANES):
-        lanes = min(LANES, len(evidence) - block)
-        for lane in range(lanes):
-            for slot in range(evidence.shape[1]):
-                work[slot * LANES + lane] = evidence[block + lane, slot]
-        for step in range(steps):
-            shift = filled(work, 0)
-            for operand in range(program.operands[step] + 1, program.operands[step + 1]):
-                shift = shift + load(peaks, program.sender[operand] * LANES)
-            peak, done = shift, False
-            if step < summed and program.operands[step + 1] == program.operands[step] + 1:
-                peak, done = _sum_leaf(program, tables, work, terms, step)
-            if not done:
-                peak = _reduce(program, tables.logs, work, terms, step, step < summed, shift)
-            store(peaks, step * LANES, peak)
-        for lane in range(lanes):
-            score = 0.0
-            for step in range(steps):
-                score += peaks[step * LANES + lane]
-            if score == -np.inf:
-                continue
-            alive, regrets[0, 0] = 1, 0
-            for step in range(steps - 1, summed - 1, -1):
+    for block in range(0, len(items), LANES):
+        own = items[block : block + LANES]
+        scores = forward(program, tables, room, summed, evidence, lengths, own)
+        for lane, item in enumerate(own):
+            alive, regrets[0, 0], end = int(scores[lane] > -np.inf), 0, steps
+            while end and program.time[end - 1] >= lengths[item]:
+                end -= 1
+            for step in range(end - 1, summed - 1, -1):
                 width = -(-program.size[step] // LANES) * LANES
+                version = min(lengths[item] - program.time[step], program.last[step])
                 for rank in range(alive):
-                    cell = _cell(program, step, rank, parents, choices)
+                    cell = _cell(program, step, end, rank, parents, choices)
                     row = options[rank * width : (rank + 1) * width]
-                    _options(program, tables.logs, work, step, cell, lane, row)
+                    _options(program, tables.logs, work, step, version, cell, lane, row)
                 alive = extend(options, width, alive, regrets, parents[step], choices[step])
-            for rank in range(alive):
-                totals[block + lane, rank] = score + regrets[0, rank]
+            for rank in range(top):
+                totals[item, rank] = scores[lane] + regrets[0, rank] if rank < alive else -np.inf
                 ancestor = rank
-                for step in range(summed, steps):
-                    states[block + lane, rank, program.variable[step]] = choices[step, ancestor]
+                for step in range(summed, end if rank < alive else 0):
+                    states[item, rank, program.variable[step]] = choices[step, ancestor]
                     ancestor = parents[step, ancestor]
 
 
 @inlined
-def _cell(program: Program, step: int, rank: int, parents: np.ndarray, choices: np.ndarray) -> int:
-    """The cell of a step's message that a survivor's choices so far pick out."""
+def _cell(
+    program: Program, step: int, end: int, rank: int, parents: np.ndarray, choices: np.ndarray
+) -> int:
+    """The cell of a step's message that a survivor's choices in the steps before `end` pick."""
     cell, later = 0, step + 1
     for index in range(program.scopes[step], program.scopes[step + 1]):
-        while later < program.members[index]:
+        member = program.members[index]
+        while later < member < end:
             rank = parents[later, rank]
             later += 1
-        cell = cell * program.size[later] + choices[later, rank]
+        cell = cell * program.size[member] + (choices[member, rank] if member < end else 0)
     return cell
 
 
@@ -206,18 +150,20 @@ def _options(
     tables: np.ndarray,
     work: np.ndarray,
     step: int,
+    version: int,
     cell: int,
     lane: int,
     options: np.ndarray,
 ) -> None:
     first, size = program.operands[step], program.size[step]
     for state in range(size):
-        score = work[(program.own[step] + state) * LANES + lane]
-        for operand in range(first + 1, program.operands[step + 1]):
-            row = _address(program, operand, cell) + state * program.stride[operand]
-            score += work[row * LANES + lane]
-        options[state] = (
-            score + tables[_address(program, first, cell) + state * program.stride[first]]
-        )
+        options[state] = work[np.uint64((program.own[step] + state) * LANES + lane)]
+    for operand in range(first + 1, program.operands[step + 1]):
+        at, apart = address(program, operand, cell) * LANES + lane, program.stride[operand] * LANES
+        for state in range(size):
+            options[state] += work[np.uint64(at + state * apart)]
+    at = version_start(program, step, version) + address(program, first, cell)
+    for state in range(size):
+        options[state] += tables[np.uint64(at + state * program.stride[first])]
     for state in range(size, len(options)):
         options[state] = -np.inf

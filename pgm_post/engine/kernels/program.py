@@ -16,11 +16,16 @@ class Program(NamedTuple):
 
     Step s reads operands `operands[s]` to `operands[s + 1]`. The first is its table, the others
     are messages. For the step's cell c and its variable's state x, operand o is at
-    `base[o] + offsets[pattern[o] + c] + x * stride[o]`, in `tables` or in the workspace.
+    `base[o] + offsets[pattern[o] + c] + x * stride[o]`, in `tables` or in the workspace. No message
+    changes within a `run` of cells. An item takes the version of a table that is numbered by its
+    length less the step's `time`, up to the `last`.
     """
 
     variable: np.ndarray
     size: np.ndarray
+    time: np.ndarray
+    last: np.ndarray
+    run: np.ndarray
     own: np.ndarray
     out: np.ndarray
     operands: np.ndarray
@@ -41,63 +46,54 @@ class Tables(NamedTuple):
     ceilings: np.ndarray
 
 
-def lay_out(plan: Plan, tables: Sequence[Tensor | None], dtype: np.dtype) -> tuple[Program, Tables]:
-    pool, patterns = _Pool(), _Pool()
+def lay_out(
+    plan: Plan, tables: Sequence[Tensor], table_of: Sequence[int], times: Sequence[int]
+) -> Program:
+    """`tables` are [version, variable, *scope, 1]. A step whose `table_of` is -1 reads zeros."""
     first_slot = [0, *accumulate(plan.sizes)]
+    bases = [0, *accumulate(table.numel() for table in tables)]
     sizes = [plan.sizes[step.variable] for step in plan.steps]
     shapes = [tuple(plan.sizes[member] for member in step.scope) for step in plan.steps]
     out = list(accumulate(map(math.prod, shapes), initial=first_slot[-1]))
     turn = {step.variable: index for index, step in enumerate(plan.steps)}
-    operands, bases = [], []
-    for step, size, shape, table in zip(plan.steps, sizes, shapes, tables, strict=True):
-        values = (
-            np.zeros((size, *[1] * len(shape)))
-            if table is None
-            else table.numpy(force=True)[..., 0]
-        )
-        bases.append(pool.place(size if table is None else id(table), values))
-        sources = [(-1, bases[-1], values.shape[1:])]
+    starts: dict[tuple, int] = {}
+    operands, runs, patterns, used = [], [], [], 0
+    for step, shape, table in zip(plan.steps, shapes, table_of, strict=True):
+        sources = [
+            (-1, bases[table], tables[table].shape[2:-1] if table >= 0 else (1,) * len(shape))
+        ]
+        read = 0
         for sender in step.messages:
             sent = plan.steps[sender].scope
             kept = tuple(plan.sizes[member] if member in sent else 1 for member in step.scope)
             sources.append((sender, out[sender], kept))
+            read = max(read, step.scope.index(sent[-1]) + 1 if len(sent) > 1 else 0)
+        runs.append(math.prod(shape[read:]))
         for sender, base, kept in sources:
-            cells = math.prod(kept)
-            offsets = np.broadcast_to(np.arange(cells).reshape(kept), shape)
-            operands.append((sender, base, patterns.place((shape, kept), offsets), cells))
+            if (shape, kept) not in starts:
+                offsets = np.broadcast_to(np.arange(math.prod(kept)).reshape(kept), shape)
+                patterns.append(offsets.ravel())
+                starts[shape, kept], used = used, used + offsets.size
+            operands.append((sender, base, starts[shape, kept], math.prod(kept)))
     columns = (
         [step.variable for step in plan.steps],
         sizes,
+        [times[step.variable] for step in plan.steps],
+        [len(tables[table]) - 1 if table >= 0 else 0 for table in table_of],
+        runs,
         [first_slot[step.variable] for step in plan.steps],
         out,
         [0, *accumulate(1 + len(step.messages) for step in plan.steps)],
         *zip(*operands, strict=True),
-        patterns.joined(),
+        np.concatenate(patterns),
         [0, *accumulate(map(len, shapes))],
         [turn[member] for step in plan.steps for member in step.scope],
     )
-    logs = pool.joined().astype(dtype, copy=False)
-    starts, own = np.unique(bases, return_inverse=True)
-    ceilings = np.nan_to_num(np.maximum.reduceat(logs, starts), neginf=0)
-    plain = np.exp(logs - np.repeat(ceilings, np.diff(starts, append=len(logs))))
-    program = Program(*(np.array(column, np.int64) for column in columns))
-    return program, Tables(logs, plain, ceilings[own])
+    return Program(*(np.array(column, np.int64) for column in columns))
 
 
-class _Pool:
-    """Arrays laid end to end, each key once."""
-
-    def __init__(self) -> None:
-        self._starts: dict[object, int] = {}
-        self._arrays: list[np.ndarray] = []
-        self._size = 0
-
-    def place(self, key: object, array: np.ndarray) -> int:
-        if key not in self._starts:
-            self._starts[key] = self._size
-            self._arrays.append(array.ravel())
-            self._size += array.size
-        return self._starts[key]
-
-    def joined(self) -> np.ndarray:
-        return np.concatenate(self._arrays)
+def pooled(tables: Sequence[Tensor], table_of: Sequence[int], zeros: np.ndarray) -> Tables:
+    logs = [*(table.numpy(force=True).ravel().astype(zeros.dtype) for table in tables), zeros]
+    ceilings = np.nan_to_num(np.array([table.max() for table in logs]), neginf=0)
+    plain = [np.exp(table - ceiling) for table, ceiling in zip(logs, ceilings, strict=True)]
+    return Tables(np.concatenate(logs), np.concatenate(plain), ceilings[list(table_of)])
