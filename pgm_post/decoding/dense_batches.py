@@ -12,7 +12,7 @@ from pgm_post.decoding.one_length import Changing, Layout
 from pgm_post.decoding.planner import Planner
 from pgm_post.engine.chain import Chain
 from pgm_post.engine.plan import Plan
-from pgm_post.engine.semirings import Best
+from pgm_post.engine.semirings import Best, log_ratio
 from pgm_post.errors import Error
 from pgm_post.graph.potentials import GivenTable
 from pgm_post.graph.rules import automaton
@@ -95,17 +95,10 @@ class Network:
         self, evidence: Tensor, lengths: Tensor, states: Tensor, tables: Changing | None = None
     ) -> Tensor:
         if chain := self._chain(evidence, tables):
-            own, whole = (
-                chain.score(evidence, lengths, states),
-                chain.log_partition(evidence, lengths),
-            )
-        else:
-            others = states[..., None] != torch.arange(evidence.shape[2], device=evidence.device)
-            own = self.log_partition(
-                evidence.masked_fill(others, -math.inf), lengths, tables=tables
-            )
-            whole = self.log_partition(evidence, lengths, tables=tables)
-        return (own - whole).masked_fill(own == -math.inf, -math.inf)
+            return chain.log_partition(evidence, lengths, states)
+        others = states[..., None] != torch.arange(evidence.shape[2], device=evidence.device)
+        both = evidence.masked_fill(others, -math.inf), evidence
+        return log_ratio(*(self.log_partition(one, lengths, tables=tables) for one in both))
 
     def marginals(
         self,

@@ -15,9 +15,11 @@ from pgm_post.engine.semirings import (
     Beam,
     Best,
     Draws,
+    KernelSum,
     Semiring,
     Walker,
     finite,
+    log_ratio,
     marginals_of,
 )
 
@@ -47,20 +49,30 @@ class Chain:
     ) -> Tensor:
         return self._walks(evidence, lengths, count, SUM, partial(Draws, generator=generator))[0]
 
-    def log_partition(self, evidence: Tensor, lengths: Tensor) -> Tensor:
+    def log_partition(
+        self, evidence: Tensor, lengths: Tensor, states: Tensor | None = None
+    ) -> Tensor:
+        """With `states` [batch, position], their log probabilities instead."""
+
         def plain(evidence: Tensor, start: Tensor, step: Tensor, end: Tensor) -> Tensor:
-            total, size = Chain(start, step, end)._total, self._chunk(evidence)
-            return batches.in_chunks(total, size, evidence, lengths.to(evidence.device))
+            chain, ends = Chain(start, step, end, self.memory), lengths.to(evidence.device)
+            whole = batches.in_chunks(chain._total, self._chunk(evidence), evidence, ends)
+            return (
+                whole if states is None else log_ratio(chain._score(evidence, ends, states), whole)
+            )
 
         inputs = evidence, self.start, self.step, self.end
-        if not (fused := self._kernels(evidence)) or batches.tracked(*inputs):
+        if not (fused := self._kernels(evidence)):
             return plain(*inputs)
-        return fused.sums(evidence, lengths, marginals=False)[0]
+        if states is None and not batches.tracked(*inputs):
+            return torch.from_numpy(fused.sums(evidence, lengths, depth=0)[0])
+        kernel = partial(fused.with_gradients, evidence, lengths, states)
+        return KernelSum.apply(kernel, plain, *inputs)
 
     def marginals(self, evidence: Tensor, lengths: Tensor) -> Tensor:
         tracked = batches.tracked(evidence, self.start, self.step, self.end)
         if not tracked and (fused := self._kernels(evidence)):
-            return fused.sums(evidence, lengths, marginals=True)[1]
+            return torch.from_numpy(fused.sums(evidence, lengths, depth=1)[1])
 
         def run(evidence: Tensor, lengths: Tensor) -> Tensor:
             return marginals_of(partial(self._total, lengths=lengths.clone()), evidence, tracked)
@@ -69,9 +81,7 @@ class Chain:
         size = self._chunk(evidence, top=2 * len(self.step))
         return batches.in_chunks(run, size, evidence, lengths.to(evidence.device))
 
-    def score(self, evidence: Tensor, lengths: Tensor, states: Tensor) -> Tensor:
-        """Of `states` [batch, position]."""
-        lengths = lengths.to(evidence.device)
+    def _score(self, evidence: Tensor, lengths: Tensor, states: Tensor) -> Tensor:
         padding = _padding(evidence, lengths).T
         states = states.masked_fill(padding, 0)
         steps = self.step.flatten().gather(

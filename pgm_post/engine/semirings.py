@@ -47,6 +47,11 @@ def finite(peak: Tensor) -> Tensor:
     return peak.detach().nan_to_num(neginf=0.0)
 
 
+def log_ratio(part: Tensor, whole: Tensor) -> Tensor:
+    """part - whole. An impossible part has no gradient, and makes no NaN."""
+    return (part - whole).masked_fill(part == -math.inf, -math.inf)
+
+
 def _log(total: Tensor) -> Tensor:
     """A logarithm whose gradient at 0 is 0, so that an impossible item spreads no NaN."""
     empty = total == 0

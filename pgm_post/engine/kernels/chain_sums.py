@@ -103,7 +103,9 @@ def sums(
     lengths: np.ndarray,
     totals: np.ndarray,
     marginals: np.ndarray,
+    reached: np.ndarray,
 ) -> None:
+    """`reached` takes the forward messages as plain numbers. It and `marginals` may be empty."""
     items, positions, states = evidence.shape
     width = len(start)
     rows = np.empty((positions, _GROUP * width), evidence.dtype)
@@ -141,6 +143,10 @@ def sums(
                     _softmax(scratch)
                     for state in range(states):
                         marginals[first + member, position, state] = scratch[state]
+                    for at in range(0, width if reached.shape[1] else 0, LANES):
+                        store(scratch, at, exp(load(rows[position], row + at)))
+                    for state in range(states if reached.shape[1] else 0):
+                        reached[first + member, position, state] = scratch[state]
                     add_rows(before, row, after, row, nothing, 0, width)
                     add_evidence(before, row, evidence, cell, states, width)
             if position:

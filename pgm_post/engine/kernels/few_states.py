@@ -1,0 +1,116 @@
+"""A chain of so few states that vectors would only add their latency. All sums are in float64.
+
+`start` is a tuple, so each number of states is compiled apart, with its loops unrolled.
+"""
+
+import numpy as np
+
+from pgm_post.engine.jit import kernel
+from pgm_post.engine.kernels.simd import LANES, exp, load, store
+
+_TRUSTED_MASS, _RESCALE_AT = 1e-200, 1e30
+
+
+@kernel
+def best_of_few(
+    start: tuple,
+    step: np.ndarray,
+    end: np.ndarray,
+    evidence: np.ndarray,
+    lengths: np.ndarray,
+    paths: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    states = len(start)
+    origins, rows = np.empty((evidence.shape[1], states), np.uint8), np.empty((2, states))
+    for item, length in enumerate(lengths):
+        scores, path = evidence[item], paths[item, 0]
+        for state in range(states):
+            rows[0, state] = start[state] + scores[0, state]
+        for at in range(np.uint64(1), np.uint64(length)):
+            here = at & np.uint64(1)
+            before = np.uint64(1) - here
+            for state in range(states):
+                best, origin = rows[before, 0] + step[0, state], 0
+                for source in range(1, states):
+                    score = rows[before, source] + step[source, state]
+                    origin += (score > best) * (source - origin)
+                    best = max(best, score)
+                rows[here, state], origins[at, state] = best + scores[at, state], origin
+        total, last = -np.inf, np.uint8(0)
+        for state in range(states):
+            if (score := rows[(length - 1) & 1, state] + end[state]) > total:
+                total, last = score, np.uint8(state)
+        totals[item, 0], found = total if length else 0, length if total > -np.inf else 0
+        path[found:] = -1
+        for position in range(found - 1, -1, -1):
+            path[np.uint64(position)], last = last, origins[np.uint64(position), last]
+
+
+@kernel
+def sums_of_few(
+    start: tuple,
+    links: np.ndarray,
+    peaks: np.ndarray,
+    end: np.ndarray,
+    evidence: np.ndarray,
+    lengths: np.ndarray,
+    totals: np.ndarray,
+    marginals: np.ndarray,
+    reached: np.ndarray,
+) -> bool:
+    """As `chain_sums.sums`; or False, if a sum may have lost a term to underflow."""
+    states, one = len(start), np.uint64(1)
+    flat, shares = np.empty(evidence.shape[1] * states + LANES), np.empty((2, states))
+    rows = flat[:-LANES].reshape(-1, states)
+    for item, length in enumerate(lengths):
+        scores, total, last = evidence[item], 0.0, np.uint64(length - 1)
+        for at in range(np.uint64(length)):
+            peak = -np.inf
+            for state in range(states):
+                score = scores[at, state] + (peaks[state] if at else start[state])
+                rows[at, state] = score = score + (end[state] if at == last else 0)
+                peak = max(peak, score)
+            for state in range(states):
+                rows[at, state] -= peak
+            total += peak
+        totals[item] = total
+        if not length or total == -np.inf:
+            continue
+        for cell in range(0, length * states, LANES):
+            store(flat, cell, exp(load(flat, cell)))
+        for at in range(one, np.uint64(length)):
+            least, whole = 1.0, 0.0
+            for state in range(states):
+                mass = rows[at - one, 0] * links[0, state]
+                for source in range(1, states):
+                    mass += rows[at - one, source] * links[source, state]
+                rows[at, state] *= mass
+                least, whole = min(least, mass), whole + rows[at, state]
+            if least < _TRUSTED_MASS:
+                return False
+            if not 1 / _RESCALE_AT < whole < _RESCALE_AT:
+                total += np.log(whole)
+                for state in range(states):
+                    rows[at, state] /= whole
+        whole = 0.0
+        for state in range(states):
+            whole += rows[last, state]
+        totals[item] = total + np.log(whole)
+        for state in range(states if marginals.shape[1] else 0):
+            marginals[item, last, state] = shares[0, state] = rows[last, state] / whole
+        for position in range(length - 2 if marginals.shape[1] else -1, -1, -1):
+            at, whole = np.uint64(position), 0.0
+            for state in range(states):
+                mass = 0.0
+                for source in range(states):
+                    mass += rows[at, source] * links[source, state]
+                shares[1, state], whole = shares[0, state] * (1 / mass), whole + rows[at, state]
+            for source in range(states):
+                share = links[source, 0] * shares[1, 0]
+                for state in range(1, states):
+                    share += links[source, state] * shares[1, state]
+                marginals[item, at, source] = shares[0, source] = share * rows[at, source]
+            for state in range(states if reached.shape[1] else 0):
+                reached[item, at, state] = rows[at, state] / whole
+    return True
