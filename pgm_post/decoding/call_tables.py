@@ -4,11 +4,10 @@ import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from pgm_post.decoding.one_length import Changing
+from pgm_post.decoding.one_length import Change, Changing
 from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
 from pgm_post.graph.labelled_tables import is_labelled
@@ -62,33 +61,24 @@ def _named(parts: Parts, place: str, key: Hashable) -> list[tuple[int, bool]]:
 
 def _placed(
     parts: Parts, factor: Factor, place: str, values: Tensor, evidence: Tensor, lengths: Tensor
-) -> Tensor:
-    table, repeat = factor.table, parts.structure.repeat
-    own = [parts.sizes[node] for node, _ in factor.scope]
-    if isinstance(table, GivenTable):
-        own = list(table.source.shape)
-    (batch, positions, _), first = evidence.shape, factor.reach
-    last = (
-        min(lag for _, lag in factor.scope) > 0
-    )  # such a table also stands after the last position
+) -> Change:
+    table, (batch, positions, _) = factor.table, evidence.shape
+    given = table if isinstance(table, GivenTable) else None
+    own = list(given.source.shape) if given else [parts.sizes[node] for node, _ in factor.scope]
+    # A table that reads only the past also stands once after the last position.
+    fewer = factor.reach - all(lag for _, lag in factor.scope)
     forms = [own, [batch, *own]]
-    if repeat and len(own) == len(factor.scope):
-        forms.append([batch, max(0, positions + last - first), *own])
-    shape, stepwise = list(values.shape), values.ndim == len(own) + 2
-    if shape not in forms and not (shape[:1] == [1] and [batch, *shape[1:]] in forms[1:]):
+    if parts.structure.repeat and len(own) == len(factor.scope):
+        forms.append([batch, max(0, positions - fewer), *own])
+    shape, leading = list(values.shape), values.ndim - len(own)
+    if leading > 0 and shape[0] == 1:
+        values = values.expand(batch, *shape[1:])
+    if list(values.shape) not in forms:
         raise Error(f"{place} must have shape {' or '.join(map(str, forms))}, not {shape}")
-    values = values.reshape(*[*shape[: -len(own)], 1, 1][:2], *own)
     if values.is_cpu and values.numel() and not values.numpy(force=True).max() < math.inf:
-        unread = torch.arange(values.shape[1]) + first >= lengths[:, None] + last
-        values = values.masked_fill(unread.view(*unread.shape, *[1] * len(own)) & stepwise, 0)
+        if leading == 2:
+            unread = torch.arange(shape[1]) >= lengths[:, None] - fewer
+            values = values.masked_fill(unread.view(*unread.shape, *[1] * len(own)), 0)
         if not (values < math.inf).all():
             raise Error(f"{place} holds NaN or infinity; only minus infinity is allowed")
-    if stepwise:
-        values = torch.nn.functional.pad(values, (*[0, 0] * len(own), first, 1))
-    values = values if factor.weight == 1 else values * factor.weight
-    if isinstance(table, GivenTable):
-        return table.tensor(values)
-    border = np.array(factor.dense())
-    border[tuple(map(slice, own))] = 0
-    padded = torch.nn.functional.pad(values, (0, int(repeat)) * len(own))
-    return padded + torch.as_tensor(border, dtype=values.dtype).to(values.device)
+    return Change(given.oriented(values) if given else values, leading)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgm_post.decoding.one_length import Changing, Layout
+from pgm_post.decoding.one_length import Change, Changing, Layout
 from pgm_post.decoding.planner import Planner
 from pgm_post.engine.chain import Chain
 from pgm_post.engine.plan import Plan
@@ -156,12 +156,10 @@ class Network:
         lengths: Tensor | None = None,
     ) -> Layout:
         for table in self._live.values():
-            if table.source.is_cpu and not table.source.max() < math.inf:
+            if table.source.is_cpu and not table.source.detach().max().item() < math.inf:
                 raise Error(f"the table of {table.key!r} now holds NaN or infinity")
-        changing = {
-            number: table.tensor()[None, None] * self.parts.factors[number].weight
-            for number, table in self._live.items()
-        } | dict(tables or {})
+        changing = {n: Change(table.oriented(table.source), 0) for n, table in self._live.items()}
+        changing |= tables or {}
         # Tensors made in inference mode cannot serve a gradient later.
         key = like.dtype, like.device, torch.is_inference_mode_enabled()
         return self._layout(length, frozenset(changing), *key).for_call(changing, lengths)
@@ -180,7 +178,7 @@ class Network:
         return Layout(self._planner(length, changing), dtype, device)
 
     def _chain(self, evidence: Tensor, tables: Changing | None) -> Chain | None:
-        shared = all(table.shape[:2] == (1, 1) for table in (tables or {}).values())
+        shared = not any(change.leading for change in (tables or {}).values())
         if self._is_chain and shared and evidence.numel():
             return self.layout(2, evidence, tables).chain
         return None
@@ -213,7 +211,8 @@ class Network:
                 else torch.as_tensor(np.flatnonzero(chosen), device=evidence.device)
             )
             own = {
-                n: table[rows] if len(table) > 1 else table for n, table in (tables or {}).items()
+                number: Change(values[rows] if leading else values, leading)
+                for number, (values, leading) in (tables or {}).items()
             }
             ends = torch.from_numpy(counts[chosen].astype(np.int64)) if ragged else None
             layout = self.layout(length, evidence, own, ends)

@@ -1,10 +1,10 @@
 """A model laid out on a device for one length of input: its tables, in the planner's executors."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from itertools import accumulate
-from typing import Self, TypeVar, cast
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import torch
@@ -25,8 +25,16 @@ from pgm_post.graph.unroll import Placement
 from pgm_post.model_parts import factor_name
 
 T = TypeVar("T")
-# For each changing factor's number, its values [batch or 1, time or 1, *shape] in this call.
-Changing = Mapping[int, Tensor]
+
+
+class Change(NamedTuple):
+    """A factor's values in one call. Its `leading` axes, up to two, are for items and for steps."""
+
+    values: Tensor
+    leading: int
+
+
+Changing = Mapping[int, Change]  # by the factor's number
 
 
 class Layout:
@@ -196,7 +204,7 @@ class Layout:
             cells = (
                 self._table(one).reshape(math.prod(self.sizes[at] for at in one.scope), -1).T
                 for one in self.unrolled.placements
-                if one.factor in self._changing
+                if self.planner.changes(one)
             )
             pieces = (evidence, *cells, evidence.new_zeros(1, 1))
             whole = torch.cat([piece.expand(len(evidence), -1) for piece in pieces], 1)
@@ -223,23 +231,22 @@ class Layout:
     def _table(self, placement: Placement) -> Tensor:
         """An axis for each variable, and then one for the batch if the items differ."""
         number, sides = placement.factor, tuple(axis is None for axis in placement.axes)
-        if number not in self._changing:
+        if not self.planner.changes(placement):
             return self._once((number, sides), lambda: self._tensor(self.planner.lookup(placement)))
+        (values, leading), factor = self._changing[number], self.parts.factors[number]
 
-        def by_time() -> tuple[Tensor, ...]:
-            table = self._changing[number].to(self.device, self.dtype)
-            for axis, (node, _) in enumerate(self.parts.factors[number].scope, 2):
-                order = self.planner.orders[node]
-                if (np.diff(order) < 0).any():
-                    order = np.append(order, np.arange(len(order), table.shape[axis]))
+        def by_step() -> Sequence[Tensor]:
+            table = values.to(self.device, self.dtype)
+            table = table if factor.weight == 1 else table * factor.weight
+            for axis, variable in enumerate(placement.scope, leading):
+                order = self.planner.orders[self.unrolled.nodes[variable]]
+                if (order[1:] < order[:-1]).any():
                     table = table.index_select(axis, self._tensor(order))
-            return table.movedim(0, -1).squeeze(-1).unbind()
+            table = table.movedim(0, -1) if leading else table
+            return table.unbind() if leading == 2 else [table]
 
-        tables = self._once(number, by_time, changes=True)
-        time = min(placement.time, len(tables) - 1)
-        inside = slice(-1 if self.unrolled.repeat else None)
-        cells = tuple(-1 if at_boundary else inside for at_boundary in sides)
-        return self._once((number, sides, time), lambda: tables[time][cells], changes=True)
+        steps = self._once(number, by_step, changes=True)
+        return steps[placement.time - factor.reach if leading == 2 else 0]
 
     def _slots(self, node: Hashable | None) -> Tensor:
         """[variable, state] of a node's variables, or of the positions; -1 for a spare column."""

@@ -135,6 +135,13 @@ class Planner:
             "simplify them, raise the graph's `memory`, or give it approximate=True"
         )
 
+    def changes(self, placement: Placement) -> bool:
+        """Whether its values change. Where a factor meets the boundary, they stay."""
+        table = self.parts.factors[placement.factor].table
+        is_end = isinstance(table, GivenTable) and table.is_end
+        inside = placement.axes[is_end:] == placement.scope
+        return inside and placement.factor in self.changing
+
     def lookup(self, placement: Placement, cells: Sequence[np.ndarray] | None = None) -> np.ndarray:
         """A placed factor's values at `cells`, or all of them."""
         if cells is None:
@@ -200,7 +207,7 @@ class Planner:
     def _sweep(self, room: int) -> Swept | None:
         if self._swept is None:
             tables = [
-                (one.scope, None if one.factor in self.changing else partial(self.lookup, one))
+                (one.scope, None if self.changes(one) else partial(self.lookup, one))
                 for one in self.unrolled.placements
             ]
             automata, start = self.automata

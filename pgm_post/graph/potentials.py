@@ -41,25 +41,26 @@ class GivenTable:
     def parameters(self) -> int:
         return self.source.numel()
 
-    def tensor(self, values: Tensor | None = None) -> Tensor:
-        """The source, or `values` of its shape after any leading axes, inside the border."""
-        values, axes = self.source if values is None else values, self.source.ndim
-        if self.turned:
-            values = values.movedim(-axes, -1)
-        if axes < len(self.shape):  # the scores of a start or an end: the boundary's row
-            return torch.nn.functional.pad(values.unsqueeze(-2), (0, 1, self.shape[0] - 1, 0))
-        return torch.nn.functional.pad(values, (0, self.shape[-1] - values.shape[-1]) * axes)
+    @property
+    def is_end(self) -> bool:
+        """Whether it scores a start or an end, and so is the boundary's row."""
+        return self.source.ndim < len(self.shape)
+
+    def oriented(self, values: Tensor) -> Tensor:
+        """The source, or `values` of its shape after any leading axes, in the scope's order."""
+        return values.movedim(-self.source.ndim, -1) if self.turned else values
 
     def lookup(self, cells: Sequence[np.ndarray]) -> np.ndarray:
-        return (_numbers(self.tensor()) if self.live else self._values)[tuple(cells)]
+        return (self._bordered() if self.live else self._values)[tuple(cells)]
 
     @cached_property
     def _values(self) -> np.ndarray:
-        return _numbers(self.tensor())
+        return self._bordered()
 
-
-def _numbers(table: Tensor) -> np.ndarray:
-    return table.detach().cpu().double().numpy()
+    def _bordered(self) -> np.ndarray:
+        table, values = np.zeros(self.shape), self.oriented(self.source).detach().cpu().double()
+        (table[-1] if self.is_end else table)[tuple(map(slice, values.shape))] = values.numpy()
+        return table
 
 
 @dataclass(frozen=True)

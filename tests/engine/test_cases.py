@@ -82,6 +82,13 @@ def test_a_sum_whose_only_path_underflows_on_the_way():
     assert model.marginals(evidence)[0].tolist() == [[0, 1]] * 3
 
 
+def test_a_gradient_whose_only_path_underflows_on_the_way():
+    step = torch.eye(2).log().requires_grad_()
+    evidence = torch.tensor([[[0, -300], [0, -300], [-math.inf, 0]]])
+    template(step).log_partition(evidence).backward()
+    assert step.grad.tolist() == [[0, 0], [0, 2]]
+
+
 def test_padding_is_never_read():
     model, evidence = template(torch.randn(3, 3)), torch.randn(3, 5, 3)
     evidence[0, 1:] = evidence[2] = math.nan

@@ -3,11 +3,15 @@
 `start` is a tuple, so each number of states is compiled apart, with its loops unrolled.
 """
 
+from typing import Any
+
 import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
 
 from pgm_post.engine.jit import kernel
 from pgm_post.engine.kernels.simd import LANES, exp, load, store
 
+_with_item: Any = tuple_setitem  # a tuple stays in registers, where an array would not
 _TRUSTED_MASS, _RESCALE_AT = 1e-200, 1e30
 
 
@@ -22,25 +26,25 @@ def best_of_few(
     totals: np.ndarray,
 ) -> None:
     states = len(start)
-    origins, rows = np.empty((evidence.shape[1], states), np.uint8), np.empty((2, states))
+    origins = np.empty((evidence.shape[1], states), np.uint8)
     for item, length in enumerate(lengths):
-        scores, path = evidence[item], paths[item, 0]
+        scores, path, row = evidence[item], paths[item, 0], start
         for state in range(states):
-            rows[0, state] = start[state] + scores[0, state]
+            row = _with_item(row, state, start[state] + scores[0, state])
         for at in range(np.uint64(1), np.uint64(length)):
-            here = at & np.uint64(1)
-            before = np.uint64(1) - here
+            before = row
             for state in range(states):
-                best, origin = rows[before, 0] + step[0, state], 0
+                best, origin = before[0] + step[0, state], 0
                 for source in range(1, states):
-                    score = rows[before, source] + step[source, state]
+                    score = before[source] + step[source, state]
                     origin += (score > best) * (source - origin)
                     best = max(best, score)
-                rows[here, state], origins[at, state] = best + scores[at, state], origin
+                row, origins[at, state] = _with_item(row, state, best + scores[at, state]), origin
         total, last = -np.inf, np.uint8(0)
         for state in range(states):
-            if (score := rows[(length - 1) & 1, state] + end[state]) > total:
-                total, last = score, np.uint8(state)
+            ending = row[state] + end[state]
+            if ending > total:
+                total, last = ending, np.uint8(state)
         totals[item, 0], found = total if length else 0, length if total > -np.inf else 0
         path[found:] = -1
         for position in range(found - 1, -1, -1):
@@ -100,17 +104,17 @@ def sums_of_few(
         for state in range(states if marginals.shape[1] else 0):
             marginals[item, last, state] = shares[0, state] = rows[last, state] / whole
         for position in range(length - 2 if marginals.shape[1] else -1, -1, -1):
-            at, whole = np.uint64(position), 0.0
+            row, whole = np.uint64(position), 0.0
             for state in range(states):
                 mass = 0.0
                 for source in range(states):
-                    mass += rows[at, source] * links[source, state]
-                shares[1, state], whole = shares[0, state] * (1 / mass), whole + rows[at, state]
+                    mass += rows[row, source] * links[source, state]
+                shares[1, state], whole = shares[0, state] * (1 / mass), whole + rows[row, state]
             for source in range(states):
                 share = links[source, 0] * shares[1, 0]
                 for state in range(1, states):
                     share += links[source, state] * shares[1, state]
-                marginals[item, at, source] = shares[0, source] = share * rows[at, source]
+                marginals[item, row, source] = shares[0, source] = share * rows[row, source]
             for state in range(states if reached.shape[1] else 0):
-                reached[item, at, state] = rows[at, state] / whole
+                reached[item, row, state] = rows[row, state] / whole
     return True

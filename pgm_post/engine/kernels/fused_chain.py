@@ -20,7 +20,8 @@ from pgm_post.engine.kernels.simd import (
 )
 from pgm_post.engine.semirings import Backward, Best
 
-_LONG = 128
+_FEW, _WORTH_COMPILING = 8, 2048
+_LONGEST_ACROSS = 1000  # positions, past which sixteen items no longer share the cache
 
 
 class FusedChain:
@@ -41,10 +42,11 @@ class FusedChain:
         paths = np.empty((len(scores), top, scores.shape[1]), np.int64)
         totals = np.empty((len(scores), top), scores.dtype)
         search, tables = _best, [self.start, self.onward.logs, self.back.logs, self.end]
-        if top == 1 and self._few(scores) and len(scores) < 4 * LANES:
+        across = len(scores) >= LANES and scores.shape[1] <= _LONGEST_ACROSS
+        if top == 1 and self._few(scores) and not across:
             start, step, *_, end = self._small
             search, tables = best_of_few, [start, step, end]
-        elif top == 1 and scores.shape[2] <= MOST_STATES and len(scores) >= LANES:
+        elif top == 1 and self.size <= MOST_STATES and across:
             search, tables = best_across, [self.start, self.back.logs, self.end]
 
         def run(first: int, last: int) -> None:
@@ -100,9 +102,8 @@ class FusedChain:
         return torch.from_numpy(totals), backward
 
     def _few(self, scores: np.ndarray) -> bool:
-        """Whether the scalar kernels pay: on long items only, since each size is compiled apart."""
-        items, positions, states = scores.shape
-        return positions >= _LONG and states <= (4 if items >= 4 else 8)
+        """Whether the scalar kernels pay. Each size is compiled apart, so not for small work."""
+        return scores.size >= _WORTH_COMPILING and self.size <= _FEW
 
     @cached_property
     def _small(self) -> tuple:
