@@ -15,7 +15,7 @@ from pgm_post import arguments
 from pgm_post.candidates.source import source_classes
 from pgm_post.decoding.call_tables import lined_up
 from pgm_post.decoding.decoder import CPU, Decoder
-from pgm_post.decoding.dense_batches import Network
+from pgm_post.decoding.dense_batches import DenseInference
 from pgm_post.decoding.filtering import Neighbourhoods, filter_lattices
 from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
@@ -158,8 +158,8 @@ class Model:
         return Decoder(self.parts, self.device)
 
     @cached_property
-    def _network(self) -> Network:
-        return Network(self.parts)
+    def _network(self) -> DenseInference:
+        return DenseInference(self.parts)
 
     def _tensors(self, evidence: Any, lengths: Any, tables: Any) -> tuple[Tensor, Tensor, Any]:
         evidence, lengths = arguments.checked_tensors(self.parts, evidence, lengths, self.device)

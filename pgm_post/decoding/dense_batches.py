@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgm_post.decoding.one_length import Change, Changing, Layout
+from pgm_post.decoding.one_length import Change, Changing, UnrolledModel
 from pgm_post.decoding.planner import Planner
 from pgm_post.engine.chain import Chain
 from pgm_post.engine.plan import Plan
@@ -22,7 +22,7 @@ _LAYOUTS_KEPT = 128
 _LONGEST_SHOWN = 40
 
 
-class Network:
+class DenseInference:
     """`evidence` is [batch, position, state], `lengths` [batch], and `context` [batch, state].
 
     `tables` stand in for some factors' own. With `by_name`, a node's states are in sorted order,
@@ -154,7 +154,7 @@ class Network:
         like: Tensor,
         tables: Changing | None = None,
         lengths: Tensor | None = None,
-    ) -> Layout:
+    ) -> UnrolledModel:
         for table in self._live.values():
             if table.source.is_cpu and not table.source.detach().max().item() < math.inf:
                 raise Error(f"the table of {table.key!r} now holds NaN or infinity")
@@ -174,8 +174,8 @@ class Network:
         dtype: torch.dtype,
         device: torch.device,
         _: bool,
-    ) -> Layout:
-        return Layout(self._planner(length, changing), dtype, device)
+    ) -> UnrolledModel:
+        return UnrolledModel(self._planner(length, changing), dtype, device)
 
     def _chain(self, evidence: Tensor, tables: Changing | None) -> Chain | None:
         shared = not any(change.leading for change in (tables or {}).values())
@@ -190,7 +190,7 @@ class Network:
         context: Tensor | None,
         tables: Changing | None,
         apart: bool = False,
-    ) -> Iterator[tuple[Tensor | slice, Layout, Tensor]]:
+    ) -> Iterator[tuple[Tensor | slice, UnrolledModel, Tensor]]:
         """The items that are not empty, with their layout and flattened evidence.
 
         One layout serves all lengths, unless there are rules or the caller wants them `apart`.

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgm_post.decoding.dense_batches import Network
+from pgm_post.decoding.dense_batches import DenseInference
 from pgm_post.decoding.search import log_share, ranked
 from pgm_post.errors import Error
 from pgm_post.evidence.raw_scores import Listed, units
@@ -23,7 +23,7 @@ class Columns:
     def __init__(self, parts: Parts, device: torch.device) -> None:
         assert parts.alphabet is not None
         self.parts, self.alphabet, self.device = parts, parts.alphabet, device
-        self.network = Network(parts, by_name=True)
+        self.network = DenseInference(parts, by_name=True)
         names = [sorted(parts.vocabularies[node].states) for node in parts.structure.observed]
         width = max(map(len, names))
         # The text and the alphabet's code of each [observed node, column]; the code of none is -1.

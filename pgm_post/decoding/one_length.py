@@ -37,7 +37,7 @@ class Change(NamedTuple):
 Changing = Mapping[int, Change]  # by the factor's number
 
 
-class Layout:
+class UnrolledModel:
     """`evidence` is [batch, slot], as `flatten` makes it."""
 
     def __init__(self, planner: Planner, dtype: torch.dtype, device: torch.device) -> None:
