@@ -10,6 +10,7 @@ from pgm_post.formats.text.files import File, Hints, head, suffix_of
 from pgm_post.formats.text.parts import Part, Starts
 from pgm_post.lattice import BadRecord, Lattice
 
+_RECORD = re.compile(r"""(?:.{0,200}\n){0,3}?[\s\[(]*+\{\s*+["']""")
 _PROLOGUE = re.compile(
     r"\s*(?:(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>[]|\[.*?\])*+>)\s*)*+", re.S | re.I
 )
@@ -34,8 +35,8 @@ class Sample:
 
     @cached_property
     def keys(self) -> set[str]:
-        """The keys at any depth, if this is JSON or what Python prints."""
-        if not re.match(r"""[\s\[(]*+\{\s*+["']""", self.text):
+        """The keys at any depth, if JSON or a Python dict begins within the first few lines."""
+        if self.suffix == ".md" or not _RECORD.match(self.text):
             return set()
         return set(re.findall(r"""["'](\w+)["']\s*:""", self.text))
 

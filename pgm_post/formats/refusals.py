@@ -53,6 +53,7 @@ _SIGNS = {
     rf"\A[\s\[(]*\{{\s*{_QUOTED}\s*:": f"a printed Python dict; {_AS_TEXT}",
     rf"\A\s*[\[(][\s\[(]*({_QUOTED}|-?[\d.]+)(,[\s\[(]*['\"\d-](.*[,\])]$|.{{999}})|,$)": _LIST,
     rf"\A\s*\[{_QUOTED}\]$": _LIST,
+    r"\A\[?[A-Z]\w+\((\w+=|$)": "a printed Python object; save it as JSON",
     r"\A#!/|^(import \w+(\.\w+)+|def \w+\(.*\):|#include <.*>)$": f"a program; {_AS_TEXT}",
 }
 
@@ -90,6 +91,8 @@ def _cause(sample: Sample) -> str:
     kinds = [kind for sign, kind in _SIGNS.items() if re.search(sign, text, re.MULTILINE)]
     counts = Counter(k for form, k in _LINES.items() for line in lines if re.fullmatch(form, line))
     kinds += [kind for kind, count in counts.items() if count >= max(3, 0.7 * len(lines))]
+    pairs = re.findall(r"""["'][\w -]+["']: ?["'\[{\d-]""", text)
+    kinds += [f"JSON or a printed Python dict; {_AS_TEXT}"] * (len(pairs) > max(3, len(text) / 500))
     if root and re.search(rf"</([\w.-]+:)?{re.escape(root)}>\s*\Z", text):
         kinds.append(f"XML whose root element is <{root}>; {_AS_TEXT}")
     return f"is not prose, but {kinds[0]}, or force it with --from text" if kinds else ""

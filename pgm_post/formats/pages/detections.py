@@ -30,7 +30,7 @@ def parse_detections(part: Part) -> Page:
         sheet.end_line()
         top = 100 if confidence and confidence > 1.001 else 1
         # The mean of a line says little about any one of its words.
-        sheet.add(quoted_span(part, text, None if " " in text.strip() else confidence, top))
+        sheet.add(quoted_span(part, text, None if len(text.split()) > 1 else confidence, top))
     return sheet.page("detections")
 
 
@@ -47,14 +47,8 @@ def _detections(value: Any) -> Iterator[tuple[Text, float | None]]:
             yield text, _score(value)
         case {"text": Text() as text} if value.keys() & _BOXES:
             yield text, _score(value)
-        case [[[float(), float()], *_], [Text() as text, float(score)]] | [
-            [[float(), float()], *_],
-            Text() as text,
-            float(score),
-        ]:
-            yield text, score
-        case [[[float(), float()], *_], Text() as text, *_]:
-            yield text, None
+        case [[[_, _], *_], [Text() as text, *rest]] | [[[_, _], *_], Text() as text, *rest]:
+            yield text, next((each for each in rest if isinstance(each, float)), None)
         case list() | Record():
             for inner in value.values() if type(value) is Record else value:
                 yield from _detections(inner)

@@ -197,7 +197,7 @@ def _by_index(elements: list[Element]) -> list[Element]:
         value = (element.get("index") or (custom[1] if custom else "")).strip()
         return float(value) if value.removeprefix("-").isdecimal() else float("inf")
 
-    return sorted(elements, key=index)
+    return sorted(elements, key=index) if len(elements) > 1 else elements
 
 
 def _readings(element: Element) -> list[tuple[str, float | None]]:
