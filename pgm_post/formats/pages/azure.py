@@ -67,6 +67,8 @@ class _Document:
         self.sheet, self.part, self.result = sheet, part, result
         pages = result.records("pages")
         words = [word for page in pages for word in page.records("words") if word.text("content")]
+        if not words and (result.text("content") or "").strip():
+            raise Error(f'{part.name}: has "content" but no "words"; save the whole result')
         self.words = sorted(words, key=_offset)
         self.offsets = [_offset(word) for word in self.words]
         lines = self.owners([line for page in pages for line in page.records("lines")])

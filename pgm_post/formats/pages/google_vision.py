@@ -1,14 +1,14 @@
 """The JSON of Google Cloud Vision, which has each text as symbols, as words and as a whole."""
 
-import re
-from collections import defaultdict, deque
-from dataclasses import replace
 from functools import partial
+from itertools import accumulate, pairwise
+
+from rapidfuzz.distance import Levenshtein
 
 from pgm_post.errors import Error
 from pgm_post.formats.file_format import Format, Sample
 from pgm_post.formats.pages.page import Page
-from pgm_post.formats.pages.splicing import Key, Sheet, Span, quoted_span, spread, unwritten
+from pgm_post.formats.pages.splicing import Key, Sheet, Span, Writer, quoted_span, spread, unwritten
 from pgm_post.formats.text.literals import (
     Record,
     Text,
@@ -17,7 +17,6 @@ from pgm_post.formats.text.literals import (
     records_in,
     with_text,
 )
-from pgm_post.formats.text.markup import Edit
 from pgm_post.formats.text.parts import Part
 
 # What follows a symbol, by the name and by the number of its break. A hyphen has no symbol.
@@ -37,19 +36,16 @@ def parse_google_vision(part: Part) -> Page:
         words = [text for text in texts[1:] if text]
         pages = [page for each in full for page in each.records("pages")]
         sheet.end_block()
-        keys = _add_symbols(sheet, part, pages, words)
+        keys = _add_symbols(sheet, part, pages)
         if wholes and not keys:
-            keys = _add_words(sheet, part, wholes[0], words)
+            keys = sheet.add_lines(Span(str(wholes[0])))
+        _follow_words(sheet, part, keys, words)
         for whole in wholes:
             sheet.follow(keys, whole, partial(with_text, part, whole))
     return sheet.page("google-vision")
 
 
-def _add_symbols(sheet: Sheet, part: Part, pages: list[Record], texts: list[Text]) -> list[Key]:
-    """Each word also changes the next of `texts` that spells it."""
-    waiting: dict[str, deque[Text]] = defaultdict(deque)
-    for text in texts:
-        waiting[text].append(text)
+def _add_symbols(sheet: Sheet, part: Part, pages: list[Record]) -> list[Key]:
     keys = []
     for paragraph in records_in(pages, "words"):
         sheet.end_block()
@@ -57,7 +53,7 @@ def _add_symbols(sheet: Sheet, part: Part, pages: list[Record], texts: list[Text
         run: list[Span] = []
         breaks = [_break(word) for word in words]
         for word, after in zip(words, breaks, strict=True):
-            run.append(_span(part, word, waiting))
+            run.append(_span(part, word))
             run += [Span("-")] * (after == "-\n" and not run[-1].text.endswith("-"))
             if after or word is words[-1] or not any(breaks):
                 keys += sheet.add(*run)
@@ -67,20 +63,14 @@ def _add_symbols(sheet: Sheet, part: Part, pages: list[Record], texts: list[Text
     return keys
 
 
-def _span(part: Part, word: Record, waiting: dict[str, deque[Text]]) -> Span:
+def _span(part: Part, word: Record) -> Span:
     symbols = [
         quoted_span(part, text, symbol.number("confidence"))
         for symbol in word.records("symbols")
         if (text := symbol.text("text")) is not None
     ]
     spelling = "".join(symbol.text for symbol in symbols)
-    twins = [waiting[spelling].popleft()] if waiting[spelling] else []
-    write_symbols = spread([(symbol.text, symbol.write) for symbol in symbols])
-
-    def write(new: str, probability: float) -> list[Edit]:
-        edits = [edit for twin in twins for edit in with_text(part, twin, new)]
-        return [*edits, *write_symbols(new, probability)]
-
+    write = spread([(symbol.text, symbol.write) for symbol in symbols])
     groups = [
         [(s.text, s.confidence / 100)] for s in symbols if s.text and s.confidence is not None
     ]
@@ -97,25 +87,25 @@ def _break(word: Record) -> str:
     return ""
 
 
-def _add_words(sheet: Sheet, part: Part, whole: Text, words: list[Text]) -> list[Key]:
-    """Only the whole text shows where spaces and line ends lie."""
-    pieces, done = [], 0
-    for word in words:
-        if (start := whole.find(word, done, done + len(word) + 80)) >= 0:
-            pieces += [Span(whole[done:start]), quoted_span(part, word)]
-            done = start + len(word)
-    keys: list[Key] = []
-    run: list[Span] = []
-    for piece in [*pieces, Span(whole[done:] + "\n")]:
-        for bit in re.split(r"(\s)", piece.text) if piece.write is unwritten else [piece.text]:
-            if not bit.isspace():
-                run += [replace(piece, text=bit)] if bit else []
-            elif run:
-                keys += sheet.add(*run)
-                run = []
-            if bit == "\n":
-                sheet.end_line()
-    return keys
+def _follow_words(sheet: Sheet, part: Part, keys: list[Key], texts: list[Text]) -> None:
+    """The list of words parts punctuation in its own way, so both are cut where they agree."""
+    ours = [sheet.spelling([key], {}) for key in keys]
+    our_ends, their_ends = (
+        {end: at for at, end in enumerate(accumulate(map(len, each), initial=0))}
+        for each in (ours, texts)
+    )
+    cuts = [(0, 0)]
+    for a, b, size in Levenshtein.opcodes("".join(ours), "".join(texts)).as_matching_blocks():
+        both = (n for n in range(size + 1) if a + n in our_ends and b + n in their_ends)
+        cuts += [(our_ends[a + n], their_ends[b + n]) for n in both]
+    for (first, start), (last, end) in pairwise(cuts):
+        pieces: list[tuple[str, Writer]] = [
+            (t, partial(with_text, part, t)) for t in texts[start:end]
+        ]
+        if pieces and "".join(ours[first:last]).endswith("-") and not texts[end - 1].endswith("-"):
+            pieces.append(("-", unwritten))
+        if pieces:
+            sheet.follow(keys[first:last], "".join(text for text, _ in pieces), spread(pieces))
 
 
 def _recognises(sample: Sample) -> object:

@@ -1,19 +1,17 @@
-"""hOCR: Tesseract's choice modes and character boxes, Kraken's scores, ins and del alternatives."""
+"""hOCR's layout: lines, reading order, floats, languages and drop capitals."""
 
-import math
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 
 from pgm_post.errors import Error
 from pgm_post.formats.file_format import Format, Sample
-from pgm_post.formats.lattices.frames import collapse
-from pgm_post.formats.pages.choices import Group, score
+from pgm_post.formats.pages.hocr_words import UNPRINTED, from_costs, span_of
 from pgm_post.formats.pages.marks import begins_word, language_code
 from pgm_post.formats.pages.page import Page
-from pgm_post.formats.pages.splicing import Sheet, Span, respell, spread
+from pgm_post.formats.pages.splicing import Sheet, Span, respell
 from pgm_post.formats.text.markup import Edit, Element, parse_html, splice, unescaped
 from pgm_post.formats.text.parts import Part, tag_starts
 
@@ -26,7 +24,6 @@ _FLOATS = {
     *("ocr_header", "ocr_footer", "ocr_pageno", "ocr_caption", "ocr_table", "ocr_noise"),
 }
 _LINES = {"ocr_line", "ocrx_line", "ocr_header", "ocr_footer", "ocr_caption", "ocr_textfloat"}
-_UNPRINTED = ("!", "del", "head", "script", "style")
 _LAYOUT = re.compile(
     r"<(?i:br|t[dh])\b|\blang\s*=|\bclass\s*=\s*[\"']?[\w -]*\bocrx?_(?!cinfo|glyph|symbol)"
 )
@@ -34,9 +31,6 @@ _TAGS = re.compile("(?:<[^<>]*+>)*+")
 _ORDER = re.compile(r"(?:^|;)\s*order\s+(-?[0-9]{1,9})")
 _FLOW = re.compile(r"\bcflow\s+([^;]*[^;\s])")
 _LANGUAGE = re.compile(r"""\blang\s+["']?([\w-]+)""")
-_GROUP = re.compile(r"""\bid\s*=\s*["']?(lstm_choices|timestep)""", re.IGNORECASE)
-_CONFIDENCE = re.compile(r"\b(x_wconf|x_confs?)((?:\s+[-+]?[\d.]+(?:[eE][-+]?\d+)?)+)")
-_COSTS = re.compile(r"\b(?:nlp|x_cost)((?:\s+\d+\.?\d*)+)")
 _CLASS = re.compile(r"""class\s*=\s*["']?[\w ]*\bocrx?_""", re.IGNORECASE)
 _PAGES = tag_starts(r"""\w[^<>]*?\bclass\s*=\s*["']?[\w ]*\bocr_page\b""")
 _SPACE_AS_WORD = re.compile(r"ocrx_word[^<>]*> </")
@@ -121,7 +115,9 @@ class _Reader:
             span = Span(images[0].get("alt") or "", partial(_set_alt, images[0]))
             found = [(None, [self.text(span, setting, place, False)])]
         elif is_word or (setting.printed and not _has_layout(element)):
-            found = [(None, [self.text(self.span(element, is_word), setting, place, is_word)])]
+            found = [
+                (None, [self.text(span_of(element, is_word, self.top), setting, place, is_word)])
+            ]
         elif _is_choice(element):
             found = [(None, self.alternatives(element, setting))]
         else:
@@ -130,7 +126,7 @@ class _Reader:
                 if setting.printed and (bare := unescaped(self.source[slice(*gap)])).strip():
                     span = Span(bare, partial(splice, gap))
                     groups.append([(None, [self.text(span, setting, gap, False)])])
-                if child and child.tag not in _UNPRINTED:
+                if child and child.tag not in UNPRINTED:
                     groups.append(self.visit(child, setting, element))
             found = _in_order(groups)
         self.part(element, classes)
@@ -194,81 +190,11 @@ class _Reader:
             words = " ".join(rivals).split()
             if len(words) != len(spans):
                 words = respell([span.text + " " for span in spans], " ".join(words) + " ")
-            percent = min(_from_costs(other.get("title") or ""), default=None)
+            percent = min(from_costs(other.get("title") or ""), default=None)
             for span, word in zip(spans, words, strict=True):
                 span.alternatives.append((word, percent and percent * self.top / 100))
         self.line, self.block = breaks
         return texts
-
-    def span(self, element: Element, is_word: bool) -> Span:
-        content = _Content(element)
-        text = "".join(piece for _, piece in content.pieces)
-        write_text = spread([(piece, partial(splice, gap)) for gap, piece in content.pieces])
-        title = element.get("title") or ""
-        found = {match[1]: _percents(match[2]) for match in _CONFIDENCE.finditer(title)}
-        each = found.get("x_confs") or _from_costs(title) or content.confidences
-        own = found.get("x_wconf") or found.get("x_conf") or (each if is_word else [])
-
-        def write(new: str, probability: float) -> Iterator[Edit]:
-            yield from write_text(new, probability)
-            if found and is_word:
-                rescore = partial(_rescored, probability, len(new.strip()))
-                yield from element.with_attribute("title", _CONFIDENCE.sub(rescore, title))
-
-        groups = content.groups or collapse(content.frames)
-        if not groups and len(each) == len(text.strip()):
-            groups = [[(c, p * self.top / 100)] for c, p in zip(text.strip(), each, strict=True)]
-        alternatives = [
-            (content.instead(chosen, other), percent and percent * self.top / 100)
-            for chosen, other, percent in content.alternatives
-        ]
-        return Span(text, write, min(own, default=None), groups, alternatives, element.get("id"))
-
-
-class _Content:
-    """What lies within a word, or within a line that marks no words."""
-
-    def __init__(self, element: Element) -> None:
-        self.pieces: list[tuple[tuple[int, int], str]] = []
-        self.groups: list[Group] = []
-        self.frames: list[dict[str, float]] = []
-        self.confidences: list[float] = []
-        self.alternatives: list[tuple[Element, str, float | None]] = []
-        self.visit(element)
-
-    def visit(self, element: Element) -> None:
-        source = element.source
-        # White space that only lays out the markup of characters is not text.
-        laid_out = any(
-            c.tag == "ins" or "ocr" in source[c.start : c.opened] for c in element.children
-        )
-        for gap, child in zip(element.gaps(), [*element.children, None], strict=True):
-            raw = source[gap[0] : gap[1]]
-            if raw and not (laid_out and raw.isspace() and (raw != " " or element.all("ins"))):
-                self.pieces.append((gap, unescaped(raw)))
-            if child is None:
-                break
-            if group := _GROUP.search(source, child.start, child.opened):
-                choices = [_choice(each) for each in child.children if each.tag != "!"]
-                if group[1] == "timestep":
-                    self.frames.append({label: value / 100 for label, value in choices})
-                else:
-                    self.groups.append(choices)
-            elif child.tag == "del" and (chosen := element.all("ins")):
-                percent = min(_from_costs(child.get("title") or ""), default=None)
-                text = "".join(piece for _, piece in _Content(child).pieces)
-                self.alternatives.append((chosen[0], text, percent))
-            elif child.tag not in _UNPRINTED:
-                if own := _CONFIDENCE.search(source, child.start, child.opened):
-                    self.confidences += _percents(own[2])
-                elif child.tag != "ins":
-                    self.confidences += _from_costs(child.get("title") or "")
-                self.visit(child)
-
-    def instead(self, chosen: Element, other: str) -> str:
-        """The whole text, with `other` in the place of the element `chosen`."""
-        before = [piece for gap, piece in self.pieces if gap[1] <= chosen.start]
-        return "".join([*before, other, *(p for gap, p in self.pieces if gap[0] >= chosen.end)])
 
 
 def _in_order(groups: list[_Ordered]) -> _Ordered:
@@ -300,33 +226,6 @@ def _has_layout(element: Element) -> bool:
         for child in element.children
         if child.tag != "!"
     )
-
-
-def _choice(element: Element) -> tuple[str, float]:
-    found = _CONFIDENCE.search(element.source, element.start, element.opened)
-    label = element.text
-    return label.strip() or " " * bool(label), (found and score(found[2], 100)) or 0.0
-
-
-def _is_fraction(values: str) -> bool:
-    """Kraken scores from 0 to 1, where the specification has 0 to 100."""
-    return "." in values and all(re.match(r"0|1(\.0*)?$|.*e-", value) for value in values.split())
-
-
-def _percents(values: str) -> list[float]:
-    scale = 100 if _is_fraction(values) else 1
-    return [scale * (score(value, 100) or 0.0) for value in values.split()]
-
-
-def _from_costs(title: str) -> list[float]:
-    """Percentages from negative log probabilities."""
-    found = _COSTS.search(title)
-    return [100 * math.exp(-float(cost)) for cost in found[1].split()] if found else []
-
-
-def _rescored(probability: float, length: int, match: re.Match[str]) -> str:
-    value = f" {probability:.4f}" if _is_fraction(match[2]) else f" {round(100 * probability)}"
-    return match[1] + value * (max(length, 1) if match[1] == "x_confs" else 1)
 
 
 def _set_alt(image: Element, text: str, _: float) -> list[Edit]:

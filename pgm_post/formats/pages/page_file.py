@@ -69,17 +69,20 @@ def read_page(path: File, *, format: str | None = None, **hints: Any) -> Page:
 
 
 def page_parts(path: File, format: str, hints: Hints) -> Iterator[Part]:
-    """The parts, for `parse_part` to read elsewhere. Each but the last is parsed for its count."""
+    """The parts, for `parse_part`. One that is sent away is parsed here too, for its count."""
     printed = 0
     for part in _parts(path, format, hints):
-        yield replace(part, printed=printed)
-        printed += 0 if part.last else len(parse_part(part, format).lines)
+        yield (part := replace(part, printed=printed))
+        if not part.last:
+            printed += part.counted[0] if part.counted else len(parse_part(part, format).lines)
 
 
 def parse_part(part: Part, format: str) -> Page:
     parse = named(format).page
     assert parse
-    return replace(parse(part), first_line=part.printed)
+    page = replace(parse(part), first_line=part.printed)
+    part.counted[:] = [len(page.lines)]
+    return page
 
 
 def _parts(path: File, format: str, hints: Hints) -> Iterator[Part]:

@@ -31,6 +31,7 @@ class Part:
     skipped: int = 0
     last: bool = True
     printed: int = 0
+    counted: list[int] = field(default_factory=list, compare=False)  # its own lines, once parsed
 
     def place(self, offset: int) -> str:
         return place(self.name, self.skipped + self.text.count("\n", 0, offset) + 1)
