@@ -53,7 +53,8 @@ def parse_json(text: str) -> Any:
         if UNDECODABLE in text:
             raise Error("not valid text; name the file's encoding with --encoding") from None
         line = f"line {error.lineno}, " if error.lineno > 1 else ""
-        fault = Error(f"broken JSON at {line}column {error.colno}: {error.msg}")
+        cause = "nested deeper than the limit" if "depth" in error.msg else error.msg
+        fault = Error(f"broken JSON at {line}column {error.colno}: {cause}")
     try:
         value = json.loads(text)
         orjson.dumps(value)  # Refuses half a surrogate pair, deep nesting and huge integers.
