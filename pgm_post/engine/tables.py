@@ -1,5 +1,6 @@
 """Log potentials, dense or sparse, that can be read at any set of cells."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,28 @@ import numpy as np
 
 from pgm_post.engine.jit import kernel
 from pgm_post.stored import stored
+
+# A hash index is several times as fast as a search, and takes six times the table's own memory.
+_MOST_HASHED = 1 << 21
+
+
+def pack(cells: Sequence[np.ndarray], shape: Sequence[int]) -> np.ndarray:
+    """A key for each cell, which sorts as the cells do: the flat index, while that fits int64."""
+    if math.prod(map(int, shape)) < 2**63:
+        keys = np.asarray(cells[0], np.int64)
+        for size, cell in zip(shape[1:], cells[1:], strict=True):
+            keys = keys * size + cell
+        return keys
+    rows = np.empty((*np.broadcast_shapes(*map(np.shape, cells)), len(shape)), ">u4")
+    for axis, cell in enumerate(cells):
+        rows[..., axis] = cell
+    return rows.view(f"S{4 * len(shape)}")[..., 0]
+
+
+def unpack(keys: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, ...]:
+    if keys.dtype.kind != "S":
+        return np.unravel_index(keys, shape)
+    return tuple(np.ascontiguousarray(keys).view(">u4").reshape(-1, len(shape)).T.astype(np.int32))
 
 
 class Table(Protocol):
@@ -67,23 +90,38 @@ class DenseTable:
 @stored("sparse")
 @dataclass(frozen=True, eq=False)
 class SparseTable:
-    """`values` at the row-major flat indices `keys` (int64), and `default` everywhere else."""
+    """`values` at the sorted `keys` that `pack` makes, and `default` everywhere else.
+
+    Keys that are strings of bytes are kept as rows of uint8, which a model file can hold.
+    """
 
     shape: tuple[int, ...]
     keys: np.ndarray
     values: np.ndarray
     default: float = 0.0
 
+    def __post_init__(self) -> None:
+        if self.keys.dtype.kind == "S":
+            rows = self.keys.view(np.uint8).reshape(-1, self.keys.itemsize)
+            object.__setattr__(self, "keys", rows)
+
     @property
     def parameters(self) -> int:
         return len(self.keys)
 
+    @property
+    def packed(self) -> np.ndarray:
+        return self.keys if self.keys.ndim == 1 else self.keys.view(f"S{self.keys.shape[1]}")[:, 0]
+
     def lookup(self, cells: Sequence[np.ndarray]) -> np.ndarray:
-        wanted = np.asarray(cells[0], np.int64)
-        for size, cell in zip(self.shape[1:], cells[1:], strict=True):
-            wanted = wanted * size + cell
-        index, values = self._hashed
-        return values[_probe(index, wanted.ravel())].reshape(wanted.shape)
+        wanted, keys = pack(cells, self.shape), self.packed
+        if not len(keys):
+            return np.full(wanted.shape, self.default, np.float32)
+        if self.keys.ndim == 1 and len(keys) <= _MOST_HASHED // (1 if len(cells) < 4 else 64):
+            index, values = self._hashed
+            return values[_probe(index, wanted.ravel())].reshape(wanted.shape)
+        found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        return np.where(keys[found] == wanted, self.values[found], np.float32(self.default))
 
     @cached_property
     def _hashed(self) -> tuple[np.ndarray, np.ndarray]:

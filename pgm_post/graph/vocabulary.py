@@ -15,6 +15,7 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000:
 _TWINS = _FULL_WIDTH | {ord("’"): ord("'"), ord("İ"): ord("i")}
 _CORE = re.compile(r"\w(?:.*\w)?", re.DOTALL)
 
+ANY_UNKNOWN = "<unk>"  # the only class of a model that has it
 LONGEST_SUFFIX = 3
 UNLABELLED = ("_",)  # the one state of a node that the data says nothing about
 NUMBERS = ("0", "00", "000", "0000", "00000", "0.0", "0a")
@@ -114,7 +115,7 @@ class Vocabulary:
         for name in classes(text):
             if name in self._class_numbers:
                 return self._class_numbers[name]
-        return -1
+        return self._class_numbers.get(ANY_UNKNOWN, -1)
 
     def _state(self, text: str) -> int:
         state = self.numbers.get(self.key(text), -1)

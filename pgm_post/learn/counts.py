@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from pgm_post.engine.tables import pack, unpack
+
 Scope = tuple[tuple[Hashable, int], ...]
 Counts = tuple[np.ndarray, np.ndarray]  # rows of states [n, axes], and their weights [n]
 
@@ -74,12 +76,17 @@ def no_counts(axes: int) -> Counts:
 
 
 def summed(counts: Counts, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows as sorted flat indices, and the total weight of each."""
+    """The sorted keys of the distinct rows, and the total weight of each."""
     rows, weights = counts
-    keys, cell = np.unique(np.ravel_multi_index(tuple(rows.T), shape), return_inverse=True)
+    keys, cell = np.unique(pack(list(rows.T), shape), return_inverse=True)
     return keys, np.bincount(cell, weights, len(keys))
 
 
 def distinct(counts: Counts, shape: Sequence[int]) -> Counts:
     keys, weights = summed(counts, shape)
-    return np.stack(np.unravel_index(keys, shape), axis=1), weights
+    return np.stack(unpack(keys, shape), axis=1), weights
+
+
+def by_history(keys: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys of some cells without their last axis, and each cell's number there."""
+    return np.unique(pack(unpack(keys, shape)[:-1], shape[:-1]), return_inverse=True)

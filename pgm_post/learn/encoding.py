@@ -3,16 +3,17 @@
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pgm_post.corpus import Corpus
 from pgm_post.errors import Error
 from pgm_post.graph.structure import Structure
-from pgm_post.graph.vocabulary import UNLABELLED, Vocabulary
+from pgm_post.graph.vocabulary import ANY_UNKNOWN, UNLABELLED, Vocabulary
 from pgm_post.learn import tokens
 from pgm_post.learn.counts import Text
-from pgm_post.learn.frequency_lists import listed_texts
+from pgm_post.learn.frequency_lists import UNKNOWN, listed_texts
 from pgm_post.learn.tokens import Sentence
 from pgm_post.learn.unknown import masked_states, open_vocabulary
 
@@ -33,6 +34,16 @@ def encode(structure: Structure, corpus: Corpus) -> tuple[dict[Hashable, Vocabul
         if not written and not listed:
             raise Error(f"node {observed!r}: the training data holds no text to learn it from")
         vocabulary = open_vocabulary(Counter(written), listed, fold)
+        own = [not {*UNKNOWN}.isdisjoint(model.indexed().words) for model in corpus.arpa]
+        if any(own) and all(own) and not written and not corpus.frequencies:
+            names = (*vocabulary.states[: vocabulary.known], ANY_UNKNOWN)
+            vocabulary = replace(vocabulary, states=names, classes=1)
+        elif any(own):
+            warnings.warn(
+                "an ARPA model's <unk> does not count beside other training data; "
+                f"`unknown` on node {observed!r} sets the probability of an unknown word",
+                stacklevel=2,
+            )
 
     vocabularies = {observed: vocabulary}
     labels = {observed: [sentence.tokens for sentence in sentences]}

@@ -1,4 +1,4 @@
-"""N-gram tables from frequency lists and ARPA models."""
+"""N-gram tables from frequency lists."""
 
 import math
 from collections import Counter
@@ -7,14 +7,14 @@ from itertools import chain
 
 import numpy as np
 
-from pgm_post.corpus import Arpa, Corpus
-from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table
+from pgm_post.corpus import Corpus
+from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table, pack, unpack
 from pgm_post.graph.vocabulary import Vocabulary
-from pgm_post.learn.counts import Counts, no_counts, summed
+from pgm_post.learn.counts import Counts, summed
 from pgm_post.learn.smoothing import by_context
 
-_BOUNDARY = ("<s>", "</s>", "<S>", "</S>")
-_UNKNOWN = ("<unk>", "<UNK>")
+BOUNDARY = ("<s>", "</s>", "<S>", "</S>")
+UNKNOWN = ("<unk>", "<UNK>")
 _WORD_END = -2
 
 Frequencies = Mapping[tuple[str, ...], float]
@@ -22,18 +22,28 @@ Frequencies = Mapping[tuple[str, ...], float]
 
 def listed_texts(corpus: Corpus, characters: bool) -> Counter[str]:
     """How many entries of the lists and ARPA models each word is in, or each character."""
-    lists = (*corpus.frequencies, *(model.log_probabilities for model in corpus.arpa))
-    words = Counter(chain.from_iterable(chain.from_iterable(lists)))
-    for marker in (*_BOUNDARY, *_UNKNOWN):
+    words = Counter(chain.from_iterable(chain.from_iterable(corpus.frequencies)))
+    for model in (model.indexed() for model in corpus.arpa):
+        uses = sum(
+            np.bincount(grams.rows.ravel(), None, len(model.words)) for grams in model.orders
+        )
+        words.update(dict(zip(model.words, np.asarray(uses).tolist(), strict=True)))
+    for marker in (*BOUNDARY, *UNKNOWN):
         del words[marker]
-    return Counter("".join(words.elements())) if characters else words
+    if not characters:
+        return +words
+    letters: Counter[str] = Counter()
+    for word, count in words.items():
+        for letter in word:
+            letters[letter] += count
+    return +letters
 
 
 def word_counts(grams: Frequencies, vocabulary: Vocabulary) -> dict[int, Counts]:
     """The entries of each length, as rows of states. Those with an unknown word are left out."""
     texts = {word for gram in grams for word in gram}
     number = {text: vocabulary.numbers.get(vocabulary.key(text), -1) for text in texts}
-    number |= dict.fromkeys(_BOUNDARY, len(vocabulary))
+    number |= dict.fromkeys(BOUNDARY, len(vocabulary))
     counts = {}
     for order in sorted(set(map(len, grams))):
         chosen = [gram for gram in grams if len(gram) == order]
@@ -70,46 +80,22 @@ def list_table(counts: Counts, lower: Table) -> Table:
     """Witten-Bell, in units of the least count: lists are cut off far above a count of one."""
     rows, weights = counts
     shape = (lower.shape[0], *lower.shape)
-    contexts, context = np.unique(
-        np.ravel_multi_index(tuple(rows[:, :-1].T), shape[:-1]), return_inverse=True
-    )
+    contexts, context = np.unique(pack(list(rows[:, :-1].T), shape[:-1]), return_inverse=True)
     inside = rows[:, -1] != _WORD_END
     keys, kept = summed((rows[inside], weights[inside]), shape)
-    owner = np.searchsorted(contexts, keys // shape[-1])
+    owner = np.searchsorted(contexts, pack(unpack(keys, shape)[:-1], shape[:-1]))
     spare = np.bincount(context, weights * ~inside)
     spare += np.bincount(owner, minlength=len(contexts)) * weights.min()
     totals = spare + np.bincount(owner, kept, len(contexts))
-    below = np.exp(lower.lookup(np.unravel_index(keys, shape)[1:]).astype(np.float64))
+    below = np.exp(lower.lookup(unpack(keys, shape)[1:]).astype(np.float64))
     seen = np.log((kept + spare[owner] * below) / totals[owner])
     return backoff_table(keys, seen, contexts, np.log(spare / totals), lower)
-
-
-def arpa_tables(
-    model: Arpa, vocabulary: Vocabulary, order: int
-) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
-    """The unigram probabilities, and for each higher order the arguments of `backoff_table`."""
-    size = len(vocabulary) + 1
-    entries = {g: p for g, p in model.log_probabilities.items() if g[-1] not in _BOUNDARY[::2]}
-    seen = word_counts(entries, vocabulary)
-    backoffs = word_counts(
-        {g: b for g, b in model.backoffs.items() if g[-1] not in _BOUNDARY[1::2]}, vocabulary
-    )
-    rows, values = seen.get(1, no_counts(1))
-    unigram = np.bincount(rows[:, 0], np.exp(values), size)
-    orders: list[tuple[np.ndarray, ...]] = [
-        (
-            *_likeliest(seen.get(length, no_counts(length)), size),
-            *_likeliest(backoffs.get(length - 1, no_counts(length - 1)), size),
-        )
-        for length in range(2, min(order, max(seen, default=1)) + 1)
-    ]
-    return unigram, orders
 
 
 def backoff_table(
     keys: np.ndarray, seen: np.ndarray, contexts: np.ndarray, backoffs: np.ndarray, lower: Table
 ) -> BackoffTable:
-    """One order above `lower`, from log values at flat indices of its cells and its contexts."""
+    """One order above `lower`, from log values at the keys of its cells and its contexts."""
     shape = (lower.shape[0], *lower.shape)
     return BackoffTable(
         SparseTable(shape, keys, seen.astype(np.float32), math.nan),
@@ -120,12 +106,3 @@ def backoff_table(
 
 def unigram_table(probabilities: np.ndarray) -> DenseTable:
     return DenseTable(np.log(probabilities).astype(np.float32))
-
-
-def _likeliest(entries: Counts, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Flat indices and values. Of entries that folding made the same, the highest stays."""
-    rows, values = entries
-    order = np.argsort(-values, kind="stable")
-    flat = np.ravel_multi_index(tuple(rows[order].T), (size,) * rows.shape[1])
-    keys, first = np.unique(flat, return_index=True)
-    return keys, values[order][first]

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pgm_post.engine.tables import BackoffTable, Table
+from pgm_post.engine.tables import BackoffTable, Table, pack, unpack
+from pgm_post.learn.counts import by_history
 from pgm_post.learn.frequency_lists import backoff_table
 
 
@@ -41,11 +42,11 @@ def merged(parts: Sequence[Part], unigram: Table) -> Table:
     for order in range(2, max(len(part.table.shape) for part in parts) + 1):
         levels = [_level(part.table, order) for part in parts]
         full = [t for t in levels if isinstance(t, BackoffTable) and len(t.shape) == order]
-        keys = np.unique(np.concatenate([level.seen.keys for level in full]))
+        keys = np.unique(np.concatenate([level.seen.packed for level in full]))
         shape = full[0].shape
-        cells = np.unravel_index(keys, shape)
-        contexts, context = np.unique(keys // shape[-1], return_inverse=True)
-        histories = np.unravel_index(contexts, shape[:-1])
+        cells = unpack(keys, shape)
+        contexts, context = by_history(keys, shape)
+        histories = unpack(contexts, shape[:-1])
 
         guide = _probabilities(levels[0], cells)
         total, shares = np.zeros(len(keys)), np.zeros(len(keys))
@@ -63,9 +64,9 @@ def merged(parts: Sequence[Part], unigram: Table) -> Table:
 
 def renormalised(keys: np.ndarray, seen: np.ndarray, lower: Table) -> BackoffTable:
     """A table with these probabilities at `keys`, and back-off weights that sum each row to 1."""
-    size = lower.shape[0]
-    contexts, context = np.unique(keys // size, return_inverse=True)
-    below = _probabilities(lower, np.unravel_index(keys, (size, *lower.shape)))
+    shape = (lower.shape[0], *lower.shape)
+    contexts, context = by_history(keys, shape)
+    below = _probabilities(lower, unpack(keys, shape))
     spare, room = (np.maximum(1 - np.bincount(context, p), 1e-5) for p in (seen, below))
     return backoff_table(keys, np.log(seen), contexts, np.log(spare / room), lower)
 
@@ -86,13 +87,13 @@ def _mass(table: Table, chosen: np.ndarray, histories: Sequence[np.ndarray]) -> 
         return np.full(len(histories[0]), _probabilities(table, [np.flatnonzero(chosen)]).sum())
     recent = histories[1 - len(table.shape) :]
     mass = np.exp(table.backoff.lookup(recent)) * _mass(table.lower, chosen, histories)
-    keys = table.seen.keys[chosen[table.seen.keys % len(chosen)]]
+    keys = table.seen.packed[chosen[unpack(table.seen.packed, table.shape)[-1]]]
     if not len(keys):
         return mass
-    cells = np.unravel_index(keys, table.shape)
+    cells = unpack(keys, table.shape)
     backed_off = np.exp(table.backoff.lookup(cells[:-1])) * _probabilities(table.lower, cells)
-    contexts, context = np.unique(keys // len(chosen), return_inverse=True)
+    contexts, context = by_history(keys, table.shape)
     extra = np.bincount(context, _probabilities(table, cells) - backed_off)
-    wanted = np.ravel_multi_index(tuple(recent), table.shape[:-1])
+    wanted = pack(recent, table.shape[:-1])
     found = np.minimum(np.searchsorted(contexts, wanted), len(contexts) - 1)
     return mass + np.where(contexts[found] == wanted, extra[found], 0)

@@ -7,8 +7,9 @@ import numpy as np
 
 from pgm_post.corpus import Corpus
 from pgm_post.engine.tables import BackoffTable, Table
-from pgm_post.graph.vocabulary import Vocabulary
+from pgm_post.graph.vocabulary import ANY_UNKNOWN, Vocabulary
 from pgm_post.learn import frequency_lists, unknown
+from pgm_post.learn.arpa_states import ArpaStates
 from pgm_post.learn.counts import Counts
 from pgm_post.learn.mixture import Part, blind_states, filled, merged
 from pgm_post.learn.smoothing import fit_conditional
@@ -48,13 +49,15 @@ def fit_ngrams(
         if grams
     ]
     lists = [orders for orders in lists if orders]
-    models = [frequency_lists.arpa_tables(model, vocabulary, order) for model in corpus.arpa]
-    singles = [_unigram(orders, size) for orders in lists] + [single for single, _ in models]
+    models = [ArpaStates(model.indexed(), vocabulary) for model in corpus.arpa]
+    singles = [_unigram(orders, size) for orders in lists] + [model.unigram for model in models]
 
     kinds = unknown.kinds(vocabulary)
     plain = _reference(counts, vocabulary, kinds, 1, smoothing)
     lowest = _reference(counts, vocabulary, kinds, min(len(lags), 2), smoothing)
     blind = [blind_states(single, kinds, plain) for single in singles]
+    if vocabulary.states[-1] == ANY_UNKNOWN:
+        blind = [mask & (kinds != 3) for mask in blind]
     if singles:
         # The unigrams of a list of pairs are skewed, so they count only if there are no others.
         votes = [1 if 1 in orders else 1e-6 for orders in lists] + [1] * len(models)
@@ -71,11 +74,7 @@ def fit_ngrams(
             longer = next(orders[n] for n in orders if n >= length)
             table = frequency_lists.list_table((longer[0][:, -length:], longer[1]), table)
         tables.append(table)
-    for single, higher in models:
-        table = frequency_lists.unigram_table(np.where(single > 0, single, lowest))
-        for keys, seen, contexts, backoffs in higher:
-            table = frequency_lists.backoff_table(keys, seen, contexts, backoffs, table)
-        tables.append(table)
+    tables += [model.table(order, lowest) for model in models]
 
     longer_tables = [(t, b) for t, b in zip(tables, blind, strict=True) if len(t.shape) > 1]
     parts = [Part(t, mix / len(longer_tables) + 1e-9, b) for t, b in longer_tables]

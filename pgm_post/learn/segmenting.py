@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pgm_post.corpus import Corpus, Example
+from pgm_post.learn.frequency_lists import listed_texts
 
 # Thai, Lao, Myanmar, Khmer, kana and Chinese characters
 _UNSPACED = re.compile(
@@ -23,8 +24,7 @@ def segmented(corpus: Corpus) -> Corpus:
     """
     lexicon: set[str] = set()
     if any(map(_is_plain, corpus.examples)):
-        for grams in (*corpus.frequencies, *(model.log_probabilities for model in corpus.arpa)):
-            lexicon.update(word for gram in grams for word in gram)
+        lexicon.update(listed_texts(corpus, characters=False))
         for example in corpus.examples:
             if not _is_plain(example):
                 lexicon.update(_pieces(example))

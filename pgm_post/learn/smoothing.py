@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table
-from pgm_post.errors import Error
+from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table, unpack
+from pgm_post.learn.counts import by_history, summed
 
 # (count of each cell, its context's number, its probability one order down) -> the counts kept
 Method = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -31,19 +31,17 @@ def fit_conditional(
     `lower`, over the last axes of `shape`, replaces the lower orders that would be counted here.
     """
     shape = tuple(map(int, shape))
-    if math.prod(shape) >= 2**63:
-        raise Error(f"a table of shape {shape} has too many cells to index; drop a parent")
     if lower is not None and len(lower.shape) == len(shape):
         return lower
-    keys, cell = np.unique(np.ravel_multi_index(tuple(rows.T), shape), return_inverse=True)
-    counts = np.bincount(cell, weights, len(keys))
+    keys, counts = summed((rows, weights), shape)
     keys, counts = keys[counts > 0], counts[counts > 0]
-    cells = np.stack(np.unravel_index(keys, shape), axis=1)
-    contexts, context = np.unique(keys // shape[-1], return_inverse=True)
+    cells = np.stack(unpack(keys, shape), axis=1)
 
     if len(shape) == 1:
+        contexts = context = np.zeros(len(keys), np.int64)
         below = np.full(len(keys), 1 / shape[0])
     else:
+        contexts, context = by_history(keys, shape)
         # Kneser-Ney's lower orders count the contexts that a state follows, not its occurrences.
         passed_down = np.minimum(counts, 1) if smoothing == "kneser-ney" else counts
         lower = fit_conditional(cells[:, 1:], passed_down, shape[1:], smoothing, lower)

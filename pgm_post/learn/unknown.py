@@ -5,7 +5,15 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from pgm_post.graph.vocabulary import NUMBERS, SHAPES, Vocabulary, classes, folded, shape
+from pgm_post.graph.vocabulary import (
+    ANY_UNKNOWN,
+    NUMBERS,
+    SHAPES,
+    Vocabulary,
+    classes,
+    folded,
+    shape,
+)
 
 RARE = 3  # words seen at most this often show what unknown words are like
 _WORDS_PER_SUFFIX = 12
@@ -67,8 +75,10 @@ def member_shares(vocabulary: Vocabulary, unigram: np.ndarray, unknown: float | 
     `unknown` is the probability of any one unknown word. The default is about that of the next word
     down the list, by Zipf's law.
     """
-    unknown = unknown or 0.1 / (vocabulary.known + 100) ** 1.4
     shares = np.zeros(len(vocabulary) + 1, np.float32)
+    if vocabulary.states[-1] == ANY_UNKNOWN and not unknown:
+        return shares  # As in KenLM, each unknown word has the whole probability of <unk>.
+    unknown = unknown or 0.1 / (vocabulary.known + 100) ** 1.4
     for state, form in enumerate(class_shapes(vocabulary), vocabulary.known):
         flat = np.log(unknown) - unigram[state]
         shares[state] = max(flat, -np.log(_MEMBERS[form])) if form in _MEMBERS else flat

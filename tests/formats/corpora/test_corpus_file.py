@@ -129,9 +129,12 @@ def test_a_table_of_words_and_weights_is_no_frequency_list(save):
 
 def test_arpa_is_in_natural_logs(save):
     (model,) = read_corpus(save(ARPA)).arpa
-    ten = math.log(10)
-    assert model.log_probabilities == {("a",): -ten, ("7",): -2 * ten, ("a", "7"): -3 * ten}
-    assert model.backoffs == {("a",): 0.5 * ten}
+    assert model.words == ["a", "7"]
+    assert [grams.rows.tolist() for grams in model.orders] == [[[0], [1]], [[0, 1]]]
+    scores = [
+        score / math.log(10) for grams in model.orders for part in grams[1:] for score in part
+    ]
+    assert scores == pytest.approx([-1, -2, 0.5, 0, -3, 0])
     faults = [("\\end\\", "", "cut short"), ("1=2", "1=3", "promises 3"), ("-3", "nan", "line 11")]
     for old, new, cause in faults:
         with pytest.raises(Error, match=cause):
@@ -165,4 +168,4 @@ def test_real_corpora_have_their_published_sizes(data):
     sentences = read_corpus(data / "english/ewt/en_ewt-ud-dev.conllu.gz").examples
     assert (len(sentences), sum(len(each.text) for each in sentences)) == (2001, 25147)
     models = read_corpus(data / "formats/arpa").arpa
-    assert [len(model.log_probabilities) for model in models] == [105, 19, 10]
+    assert [sum(len(grams.rows) for grams in model.orders) for model in models] == [105, 19, 10]
