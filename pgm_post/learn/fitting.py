@@ -15,7 +15,6 @@ from pgm_post.graph.potentials import own_copy
 from pgm_post.graph.structure import Structure, parse
 from pgm_post.graph.unroll import unroll
 from pgm_post.graph.vocabulary import Vocabulary
-from pgm_post.learn.expectation import expected_counts
 from pgm_post.learn.fixed_positions import fit_static
 from pgm_post.learn.templates import fit_template
 from pgm_post.model_parts import Parts
@@ -29,7 +28,7 @@ def assemble(
     if corpus is None:
         parts = Parts(structure.graph, _declared(structure), [])
     elif structure.repeat:
-        vocabularies, factors, card = fit_template(structure, corpus, expected_counts)
+        vocabularies, factors, card = fit_template(structure, corpus)
         parts = Parts(structure.graph, vocabularies, factors, card=card)
     else:
         vocabularies, factors, card = fit_static(structure, corpus)

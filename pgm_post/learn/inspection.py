@@ -64,7 +64,7 @@ def _factors(parts: Parts, name: Any) -> list[Factor]:
         scope = tuple((m, 0) if m in graph else tuple(m) for m in members)
         return [factor for factor in parts.structure.given if factor.scope == scope]
     if name in graph:
-        if not graph.is_directed():
+        if not graph.is_directed() and not parts.structure.repeat:
             return [factor for factor in factors if name in dict(factor.scope)]
         return [factor for factor in factors if _child(factor) == name]
     if isinstance(name, tuple) and len(name) == 2 and graph.has_edge(*name):

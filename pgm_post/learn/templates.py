@@ -6,9 +6,8 @@ no word edges, that product is the hidden Markov model's P(word | tag).
 """
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from pgm_post.graph.vocabulary import UNLABELLED, Vocabulary
 from pgm_post.learn import em
 from pgm_post.learn.baum_welch import baum_welch
 from pgm_post.learn.collocations import Trigger, fit_collocations
-from pgm_post.learn.counts import Counts, Scope, Text
+from pgm_post.learn.counts import Scope, Text
 from pgm_post.learn.encoding import encode
 from pgm_post.learn.ngrams import fit_ngrams
 from pgm_post.learn.repeated_field import fit_repeated_field
@@ -34,14 +33,9 @@ _MIX = 0.5
 
 
 def fit_template(
-    structure: Structure,
-    corpus: Corpus,
-    expect: Callable[..., Mapping[Scope, Counts]],
+    structure: Structure, corpus: Corpus
 ) -> tuple[dict[Hashable, Vocabulary], list[Factor], dict[str, Any]]:
-    """The vocabulary of every node, the factors that the graph does not give, and the card.
-
-    `expect(structure, vocabularies, factors, text)` counts in the sentences that lack labels.
-    """
+    """The vocabulary of every node, the factors that the graph does not give, and the card."""
     (word,) = structure.observed
     if structure.graph.graph.get("directory"):
         if not structure.states[word] or corpus.arpa:
@@ -58,8 +52,9 @@ def fit_template(
         return vocabularies, [*factors, *fitter.collocations(text)], em.report(history)
     factors = [*fitter.observed(text), *fitter.collocations(text)]
     nodes = filter(fitter.present, (*structure.hidden, *structure.context))
-    factors += baum_welch(fitter.labels, partial(expect, structure, vocabularies), text, [*nodes])
-    return vocabularies, factors, {}
+    parts = Parts(structure.graph, vocabularies, factors)
+    labels, history = baum_welch(fitter.labels, parts, text, [*nodes])
+    return vocabularies, [*factors, *labels], em.report(history)
 
 
 def _oriented(structure: Structure, edge: Edge) -> Edge:
