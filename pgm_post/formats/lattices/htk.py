@@ -33,7 +33,8 @@ def read_htk(file: File, hints: Hints) -> Iterator[Lattice | BadRecord]:
         except Error as error:
             yield BadRecord(f"{where}: {error}", identifier)
         else:
-            yield Lattice.from_arcs(arcs, "log_probability", id=identifier, place=where)
+            unit = "character" if any(arc[2] == " " for arc in arcs) else None
+            yield Lattice.from_arcs(arcs, "log_probability", id=identifier, unit=unit, place=where)
 
 
 def _records(file: File, encoding: str | None) -> Iterator[tuple[int, list[_Fields]]]:

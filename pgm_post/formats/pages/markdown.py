@@ -29,7 +29,7 @@ _PIECE = re.compile(r"\0+|[*_]+|~~|(?:[^\0*_~]|~(?!~))+")
 _CELL = re.compile(r"(?:[^|\\]|\\.?)+")
 _SIGNS = re.compile(
     r"^ {0,3}(```|~~~)[\w+-]*[ ]*\n.*?^ {0,3}\1[ ]*$"  # a fence
-    r"|\|[^\n]*\n[ |]*:?--+:? *\|[ |:-]*$"  # a table's rule
+    r"|^[^|\n]*+\|[^\n]*+\n[ |]*+:?--+:? *\|[ |:-]*$"  # a table's rule
     r"|\]\((?:https?://|#|[\w./-]+\.\w{2,4}\))|^#{2,6} [A-Z\d]|\A# [A-Z][^\n]*\n\n",
     re.DOTALL | re.MULTILINE,
 )
