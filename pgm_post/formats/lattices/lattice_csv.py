@@ -16,7 +16,7 @@ from pgm_post.lattice import BadRecord, Lattice
 
 COLUMNS = ("id", "position", "label", "score")
 
-_FLOAT = re.compile(r"^([0-9]+)[.,]0{1,2}$")
+_FLOAT = re.compile(r"[0-9]+([.,]0+|([.,][0-9]+)?[eE][-+][0-9]+)")
 
 
 def read_lattice_csv(file: File, hints: Hints) -> Iterator[Lattice | BadRecord]:
@@ -88,10 +88,19 @@ def _lattice(
 
 def _without_floats(rows: list[Row], header: list[str]) -> list[Row]:
     """Pandas writes whole numbers as 6.0. Among labels that are words, 2.0 is a word."""
-    labels = " ".join(cells[header.index("label")] for _, cells in rows)
-    if not re.fullmatch(r"(?: |[0-9]++(?:[.,]0++)?+(?![^ ]))*+", labels):
+    labels = [cells[header.index("label")] for _, cells in rows]
+    if 2 * sum(_whole(label) != label for label in labels) <= len(labels):
         return rows
-    return [(line, [_FLOAT.sub(r"\1", cell) for cell in cells]) for line, cells in rows]
+    kept = [at for at, name in enumerate(header) if name == "score"]
+    return [
+        (line, [cell if at in kept else _whole(cell) for at, cell in enumerate(cells)])
+        for line, cells in rows
+    ]
+
+
+def _whole(cell: str) -> str:
+    value = float(cell.replace(",", ".")) if _FLOAT.fullmatch(cell) else 0.5
+    return str(int(value)) if value.is_integer() and value < 2**53 else cell
 
 
 def _position(cell: str) -> float:
