@@ -1,18 +1,31 @@
 import itertools
 import random
 import re
+import shutil
 import string
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from stdnum import ean, isbn, luhn
 from stdnum.iso7064 import mod_97_10
 
+import pgm_post
 from pgm_post.errors import Error
 from pgm_post.graph.rules import automaton, check_rule, rule
 from pgm_post.graph.rules._acceptor import Acceptor
 
 ALPHANUMERIC = string.digits + string.ascii_uppercase
+NEW_RULE = """
+from pgm_post.graph.rules._acceptor import Acceptor
+
+class build(Acceptor):
+    def __init__(self, most): self.starts = [most]
+    def step(self, left, character): return left if character == "0" else left - 1 if left else None
+    def accepts(self, left): return True
+"""
 
 
 def paths(machine, alphabets):
@@ -147,6 +160,19 @@ def test_the_two_forms_agree_on_random_alphabets(declared, separator):
         derived = Acceptor.automaton(lazy, alphabets)
         assert paths(derived, alphabets) == paths(lazy.automaton(alphabets), alphabets)
     assert found
+
+
+def test_a_new_rule_is_one_file(tmp_path):
+    package = tmp_path / "pgm_post"
+    shutil.copytree(
+        Path(pgm_post.__file__).parent, package, ignore=shutil.ignore_patterns("models")
+    )
+    (package / "graph" / "rules" / "most_ones.py").write_text(NEW_RULE)
+    code = "import pgm_post as pp, torch\ng = pp.chain(4, '01', order=0)\n"
+    code += "g.add_node('rule', most_ones=1)\n"
+    code += "print(pp.compile(g).log_partition(torch.zeros(1, 4, 2)).exp().item())"
+    run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert float(run.stdout or 0) == pytest.approx(5), run.stderr
 
 
 def test_a_pattern_reads_any_amount_of_text():
