@@ -18,6 +18,7 @@ from pgm_post.jobs.tasks import Settings
 _SUFFIXES = {"jsonl": ".jsonl", "csv": ".csv", "text": ".txt"}
 _RESULTS = {suffix: name for name, suffix in _SUFFIXES.items()}
 _RESULTS |= {".json": "jsonl", ".ndjson": "jsonl"}
+_ALSO_NAMED = {".xml": "hocr", ".md": "text"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _format_named_by(output: str, routes: Sequence[Route]) -> str | None:
     suffix, formats = suffix_of(output), {route.format for route in routes}
     owners = {name for name, each in FORMATS.items() if suffix in each.suffixes}
     pages = {name for name in owners if FORMATS[name].page} - {"text"}
-    if formats <= pages | ({"hocr"} if suffix == ".xml" else set()):
+    if formats <= pages | {_ALSO_NAMED.get(suffix)}:
         return None
     if owners and suffix not in _RESULTS:
         cause = f"{min(formats - pages)} cannot be written as {' or '.join(sorted(owners))}"
