@@ -41,7 +41,7 @@ def checked_node(parts: Parts, node: Any) -> Any:
 
 
 def checked_states(parts: Parts, states: Any, evidence: Tensor, lengths: Tensor) -> Tensor:
-    """On the evidence's device. Padding may hold anything."""
+    """Padding may hold anything."""
     try:
         states = states if isinstance(states, Tensor) else torch.as_tensor(np.array(states))
     except (TypeError, ValueError):
@@ -56,7 +56,7 @@ def checked_states(parts: Parts, states: Any, evidence: Tensor, lengths: Tensor)
         used = np.arange(given.shape[1]) < lengths.numpy()[:, None]
         for place in np.argwhere(used & ((given < 0) | (given >= sizes)))[:1].tolist():
             raise Error(f"states{place} is {given[tuple(place)]}, which is the number of no state")
-    return states.to(evidence.device, torch.int64)
+    return states.long()
 
 
 def checked_device(device: str | torch.device) -> torch.device:
@@ -67,10 +67,8 @@ def checked_device(device: str | torch.device) -> torch.device:
         raise Error(f"device {str(device)!r} is not available: {cause:.120}") from None
 
 
-def checked_tensors(
-    parts: Parts, evidence: Any, lengths: Any, device: torch.device
-) -> tuple[Tensor, Tensor]:
-    """Evidence on the device, in float32 or float64, and lengths on the host."""
+def checked_tensors(parts: Parts, evidence: Any, lengths: Any) -> tuple[Tensor, Tensor]:
+    """Evidence in float32 or float64, and lengths on the host."""
     evidence = torch.as_tensor(
         evidence if isinstance(evidence, Tensor) else np.ascontiguousarray(evidence)
     )
@@ -107,9 +105,7 @@ def checked_tensors(
         used = (np.arange(longest) < counts[:, None])[..., None] & (np.arange(width) < np.c_[sizes])
         for place in np.argwhere(used & ~(evidence.numpy(force=True) < math.inf))[:1].tolist():
             raise Error(f"evidence{place} is NaN or infinity; only minus infinity is allowed")
-    return evidence if device.type == "cpu" else evidence.to(device), torch.from_numpy(
-        counts.astype(np.int64)
-    )
+    return evidence, torch.from_numpy(counts.astype(np.int64))
 
 
 def as_corpus(examples: Any, weights: Sequence[float] | None) -> Corpus:

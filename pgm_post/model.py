@@ -1,8 +1,8 @@
 """A graph with its tables."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -17,6 +17,8 @@ from pgm_post.decoding.call_tables import lined_up
 from pgm_post.decoding.decoder import CPU, Decoder
 from pgm_post.decoding.dense_batches import DenseInference
 from pgm_post.decoding.filtering import Neighbourhoods, filter_lattices
+from pgm_post.decoding.one_length import of_items
+from pgm_post.engine.batches import Result, in_chunks, widest_float
 from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
 from pgm_post.errors import Error, did_you_mean
@@ -89,8 +91,8 @@ class Model:
         `evidence` holds log scores [batch, position, state]. Hidden nodes are summed over.
         `tables` maps edges or nodes to tables for this call: shared, for each item or each step.
         """
-        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
-        return self._network.best(evidence, lengths, arguments.checked_top(top), tables=tables)
+        best = partial(self._dense.best, top=arguments.checked_top(top))
+        return self._ask(best, evidence, lengths, tables)
 
     def marginals(
         self, evidence: Any, lengths: Any = None, node: Any = None, *, tables: Any = None
@@ -99,22 +101,18 @@ class Model:
 
         With `node`, that node's: [batch, state] unless it has a state at each position.
         """
-        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
-        node = arguments.checked_node(self.parts, node)
-        return self._network.marginals(evidence, lengths, tables=tables, node=node)
+        marginals = partial(self._dense.marginals, node=arguments.checked_node(self.parts, node))
+        return self._ask(marginals, evidence, lengths, tables)
 
     def log_partition(self, evidence: Any, lengths: Any = None, *, tables: Any = None) -> Tensor:
         """The log of each item's summed scores [batch]."""
-        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
-        return self._network.log_partition(evidence, lengths, tables=tables)
+        return self._ask(self._dense.log_partition, evidence, lengths, tables)
 
     def log_probability(
         self, evidence: Any, states: Any, lengths: Any = None, *, tables: Any = None
     ) -> Tensor:
         """log P(states | evidence) [batch], for `states` [batch, position]: minus the CRF loss."""
-        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
-        states = arguments.checked_states(self.parts, states, evidence, lengths)
-        return self._network.log_probability(evidence, lengths, states, tables)
+        return self._ask(self._dense.log_probability, evidence, lengths, tables, states)
 
     @torch.no_grad()
     def sample(
@@ -127,13 +125,13 @@ class Model:
         tables: Any = None,
     ) -> Tensor:
         """States [batch, count, position], drawn exactly; -1 for padding and impossible items."""
-        evidence, lengths, tables = self._tensors(evidence, lengths, tables)
         count = arguments.checked_count(count, generator)
-        return self._network.sample(evidence, lengths, count, generator, tables)
+        sample = partial(self._dense.sample, count=count, generator=generator)
+        return self._ask(sample, evidence, lengths, tables)
 
     def plan(self, length: int | None = None) -> Plan:
         """How inference over all states runs. A template is unrolled to `length`."""
-        return self._network.plan(length)
+        return self._dense.plan(length)
 
     def to(self, device: str | torch.device) -> Self:
         """Run all later inference on `device`."""
@@ -147,6 +145,9 @@ class Model:
     def replace(self, **fields: Any) -> Self:
         return type(self)(replace(self.parts, **fields), self.device)
 
+    def __reduce__(self) -> tuple:
+        return type(self), (self.parts, self.device)
+
     def __repr__(self) -> str:
         graph = self.parts.graph
         name = f" {graph.name!r}" if graph.name else ""
@@ -158,12 +159,30 @@ class Model:
         return Decoder(self.parts, self.device)
 
     @cached_property
-    def _network(self) -> DenseInference:
+    def _dense(self) -> DenseInference:
         return DenseInference(self.parts)
 
-    def _tensors(self, evidence: Any, lengths: Any, tables: Any) -> tuple[Tensor, Tensor, Any]:
-        evidence, lengths = arguments.checked_tensors(self.parts, evidence, lengths, self.device)
-        return evidence, lengths, lined_up(self.parts, tables, evidence, lengths)
+    def _ask(
+        self, call: Callable[..., Result], evidence: Any, lengths: Any, tables: Any, *states: Any
+    ) -> Result:
+        """Check a dense batch, and run as much of it at once as the device has memory for."""
+        evidence, lengths = arguments.checked_tensors(self.parts, evidence, lengths)
+        tables = lined_up(self.parts, tables, evidence, lengths)
+        given: list[Tensor] = [
+            arguments.checked_states(self.parts, one, evidence, lengths) for one in states
+        ]
+        device = evidence.device if self.device == CPU else self.device
+        if device == CPU:
+            return call(evidence, lengths, *(one.cpu() for one in given), tables=tables)
+
+        def run(rows: range) -> Result:
+            at = slice(rows.start, rows.stop)
+            scores, *own = (one[at].to(device) for one in (evidence, *given))
+            return call(scores, lengths[at], *own, tables=of_items(tables, at))
+
+        if evidence.dtype == torch.float64:
+            evidence = evidence.to(widest_float(device))
+        return in_chunks(run, max(1, len(evidence)), range(len(evidence)))
 
 
 def fit(graph: nx.Graph, examples: Any, weights: Sequence[float] | None = None) -> Model:

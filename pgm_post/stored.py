@@ -5,7 +5,8 @@ field names are part of the file format: keep them, and give any new field a def
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import fields
+from typing import Any, TypeVar
 
 T = TypeVar("T", bound=type)
 
@@ -17,6 +18,16 @@ def stored(key: str) -> Callable[[T], T]:
 
     def register(cls: T) -> T:
         CLASSES[key] = cls
+        cls.__reduce__ = _without_caches  # type: ignore[assignment]
         return cls
 
     return register
+
+
+def _without_caches(value: Any) -> tuple:
+    """Between processes, as in a file, only the fields travel."""
+    return _rebuilt, (type(value), {one.name: getattr(value, one.name) for one in fields(value)})
+
+
+def _rebuilt(cls: type, values: dict[str, Any]) -> Any:
+    return cls(**values)

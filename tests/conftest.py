@@ -25,8 +25,14 @@ def command(capsys):
     return run
 
 
-@pytest.fixture(params=["kernels", "torch"])
+@pytest.fixture(params=["kernels", "device"])
 def both_paths(request, monkeypatch):
-    """Run a test on the fused CPU kernels, and again on the torch path that other devices take."""
-    if request.param == "torch":
-        monkeypatch.setattr("pgm_post.engine.batches.fusable", lambda *tensors: False)
+    """Run a test on the CPU's kernels, and again with each new model on the pretend device."""
+    if request.param == "kernels":
+        yield
+        return
+    from tests.pretend_device import pretending, serving_the_host
+
+    with pretending():
+        serving_the_host(monkeypatch)
+        yield

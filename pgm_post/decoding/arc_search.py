@@ -15,6 +15,7 @@ from pgm_post.candidates.trie import code_points
 from pgm_post.decoding.product import BYTES_PER_ARC, Product
 from pgm_post.decoding.search import log_share, ranked
 from pgm_post.decoding.steps import END, FIRST, Variable
+from pgm_post.engine.batches import widest_float
 from pgm_post.engine.labellings import Spelling, best_labellings
 from pgm_post.engine.tables import Factor
 from pgm_post.engine.trellis import Trellis
@@ -37,7 +38,7 @@ class ArcSearch:
         self.evidence = self.on_device(self.slots.local)
 
     def on_device(self, scores: np.ndarray) -> Tensor:
-        return torch.from_numpy(scores)[None].to(self.device)
+        return torch.from_numpy(scores)[None].to(widest_float(self.device)).to(self.device)
 
     @cached_property
     def log_partition(self) -> Tensor:

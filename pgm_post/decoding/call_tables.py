@@ -24,7 +24,7 @@ def lined_up(parts: Parts, tables: Any, evidence: Tensor, lengths: Tensor) -> Ch
         place = f"tables[{key!r}]"
         if is_labelled(given):
             raise Error(f"{place}: labels are read only in the graph; pass a tensor here")
-        table = as_scores(place, given).to(evidence.dtype).to(evidence.device)
+        table = as_scores(place, given).to(evidence.dtype)
         for number, flipped in _named(parts, place, key):
             values = table.mT if flipped and table.ndim > 1 else table
             changing[number] = _placed(

@@ -18,6 +18,7 @@ from pgm_post.decoding.batch import Batch, batches_of
 from pgm_post.decoding.dense_search import Columns, dense_searches
 from pgm_post.decoding.invalid_text import InvalidText
 from pgm_post.decoding.search import Search
+from pgm_post.engine.batches import is_out_of_memory
 from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
 from pgm_post.evidence.frame_scores import FrameScores, Reader
@@ -113,8 +114,21 @@ class Decoder:
                 else:
                     forms.setdefault(record.kin, {})[at] = self.prepared(record)
             for lattices in forms.values():
-                answers |= self._answers(lattices, ask, refuse, plan)
+                answers |= self._in_halves(lattices, ask, refuse, plan)
             yield from (answers[at] for at in range(len(given)))
+
+    def _in_halves(self, waiting: dict[int, Lattice], *question: Any) -> dict[int, Any]:
+        """Halve what the device has no memory for. A record that is too much goes to the host."""
+        try:
+            return self._answers(waiting, *question)
+        except RuntimeError as error:
+            if self.device == CPU or not is_out_of_memory(error):
+                raise
+        if len(waiting) == 1:
+            return Decoder(self.parts)._answers(waiting, *question)
+        records, half = list(waiting.items()), len(waiting) // 2
+        first, second = dict(records[:half]), dict(records[half:])
+        return self._in_halves(first, *question) | self._in_halves(second, *question)
 
     def _answers(
         self,
@@ -199,7 +213,7 @@ class Decoder:
         return self.by_arcs(Batch(self, lattices))
 
     def by_arcs(self, batch: Batch) -> Iterator[ArcSearch]:
-        return self.over(batch.candidates, batch)
+        return batch.decoder.over(batch.candidates, batch)
 
     def over(
         self, found: Candidates, batch: Batch, factors: Sequence[Factor] | None = None
@@ -212,12 +226,12 @@ class Decoder:
         if batch.form != "positions" or batch.makes_words:
             return ()
         known = batch.listed, batch.scores, batch.context
-        return dense_searches(self._columns, *known, batch.refusals)
+        return dense_searches(batch.decoder._columns, *known, batch.refusals)
 
     def _aligned(self, most: int, batch: Batch) -> Iterable[Search]:
         if batch.form == "frames" and most == _FEW_ALIGNMENTS:
             return ()
-        return alignment_searches(self._columns, batch.offered, batch.context, most)
+        return alignment_searches(batch.decoder._columns, batch.offered, batch.context, most)
 
     @cached_property
     def _columns(self) -> Columns:

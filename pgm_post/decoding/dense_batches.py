@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgm_post.decoding.one_length import Change, Changing, UnrolledModel
+from pgm_post.decoding.one_length import Change, Changing, UnrolledModel, of_items
 from pgm_post.decoding.planner import Planner
 from pgm_post.engine.chain import Chain
 from pgm_post.engine.plan import Plan
@@ -42,9 +42,6 @@ class DenseInference:
         }
         self._planner = lru_cache(_LAYOUTS_KEPT)(self._new_planner)
         self._layout = lru_cache(_LAYOUTS_KEPT)(self._new_layout)
-
-    def __reduce__(self) -> tuple:
-        return type(self), (self.parts, self.by_name)
 
     @cached_property
     def orders(self) -> dict:
@@ -205,15 +202,9 @@ class DenseInference:
         ragged = ragged and not self._planner(each[-1], frozenset()).approximate
         for length in each[-1:] if ragged else each:
             chosen = counts > 0 if ragged else counts == length
-            rows = (
-                slice(None)
-                if chosen.all()
-                else torch.as_tensor(np.flatnonzero(chosen), device=evidence.device)
-            )
-            own = {
-                number: Change(values[rows] if leading else values, leading)
-                for number, (values, leading) in (tables or {}).items()
-            }
+            rows = slice(None) if chosen.all() else torch.from_numpy(np.flatnonzero(chosen))
+            own = of_items(tables, rows)
+            rows = rows if isinstance(rows, slice) else rows.to(evidence.device)
             ends = torch.from_numpy(counts[chosen].astype(np.int64)) if ragged else None
             layout = self.layout(length, evidence, own, ends)
             yield rows, layout, layout.flatten(evidence[rows], context[rows])

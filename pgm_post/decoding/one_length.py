@@ -37,6 +37,14 @@ class Change(NamedTuple):
 Changing = Mapping[int, Change]  # by the factor's number
 
 
+def of_items(changing: Changing | None, items: Tensor | slice) -> Changing:
+    """`items` are on the host."""
+    return {
+        number: Change(values[items] if leading else values, leading)
+        for number, (values, leading) in (changing or {}).items()
+    }
+
+
 class UnrolledModel:
     """`evidence` is [batch, slot], as `flatten` makes it."""
 
@@ -236,7 +244,7 @@ class UnrolledModel:
         (values, leading), factor = self._changing[number], self.parts.factors[number]
 
         def by_step() -> Sequence[Tensor]:
-            table = values.to(self.device, self.dtype)
+            table = values.to(self.dtype).to(self.device)
             table = table if factor.weight == 1 else table * factor.weight
             for axis, variable in enumerate(placement.scope, leading):
                 order = self.planner.orders[self.unrolled.nodes[variable]]

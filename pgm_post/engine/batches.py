@@ -40,6 +40,11 @@ def chunk_size(evidence: Tensor, working: int, kept: int, memory: int) -> int:
     return max(1, size)
 
 
+def is_out_of_memory(error: RuntimeError) -> bool:
+    """Apple's MPS says so only in words."""
+    return isinstance(error, torch.OutOfMemoryError) or "out of memory" in str(error)
+
+
 def in_chunks(run: Callable[..., Result], size: int, *batch: Any) -> Result:
     """`run` on chunks of at most `size` items, halved whenever the device runs out of memory."""
     results: list[Result] = []
@@ -48,10 +53,13 @@ def in_chunks(run: Callable[..., Result], size: int, *batch: Any) -> Result:
         try:
             results.append(run(*(tensor[done : done + size] for tensor in batch)))
             done += size
-        except torch.OutOfMemoryError:
+        except RuntimeError as error:
             size = min(size, len(batch[0]) - done) // 2
-            if not size:
+            if not size or not is_out_of_memory(error):
                 raise
+    if len(results) == 1:
+        return results[0]
     if isinstance(results[0], Best):
-        return Best(*map(torch.cat, zip(*results, strict=True)))
+        whole = Best(*map(torch.cat, zip(*results, strict=True)))
+        return whole.under(torch.cat([best.bound for best in results]))
     return torch.cat(results)

@@ -7,7 +7,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from pgm_post.engine import batches
+from pgm_post.engine import batches, scan
 from pgm_post.engine.kernels.fused_chain import FusedChain
 from pgm_post.engine.semirings import (
     MAX,
@@ -105,31 +105,34 @@ class Chain:
 
     def _forward(
         self, semiring: Semiring, evidence: Tensor, lengths: Tensor, padding: Tensor
-    ) -> tuple[list[Tensor], Tensor]:
-        """Each position's message [state, batch], with its peak taken out, and the totals."""
-        step, before = self.step[..., None], self.start[:, None]
-        messages: list[Tensor] = []
-        peaks, endings = [], []
-        # A new temporary at each step costs more in page faults than the arithmetic does.
-        joined = None if torch.is_grad_enabled() else step.new_empty(*self.step.shape, len(lengths))
-        for scores in evidence.flatten(1).T.contiguous().unflatten(0, evidence.shape[1:]):
-            if messages:
-                before = semiring.reduce(torch.add(messages[-1][:, None], step, out=joined))
-            message = before + scores
-            # Without this, float32 drifts over thousands of steps and picks another path.
-            peaks.append(finite(message.amax(0)))
-            messages.append(message - peaks[-1])
-            endings.append(semiring.reduce(messages[-1] + self.end[:, None]))
-        totals = torch.stack(endings).gather(0, (lengths[None] - 1).clamp(min=0))[0]
-        totals = totals + torch.stack(peaks).masked_fill(padding, 0).sum(0)
+    ) -> tuple[Tensor, Tensor]:
+        """The messages [position, state, batch], each with its peak taken out, and the totals."""
+        scores = evidence.permute(1, 2, 0).contiguous()
+        if scan.is_cheaper(evidence, self.memory):
+            arrivals = scan.arrivals(semiring, self.start, self.step, scores)
+        else:
+            step, each = self.step[..., None], scores.unbind()
+            found = [self.start[:, None] + each[0]]
+            # A new temporary at each step costs more in page faults than the arithmetic does.
+            room = (
+                None if torch.is_grad_enabled() else step.new_empty(*step.shape[:2], len(lengths))
+            )
+            for own in each[1:]:
+                # Without this, float32 drifts over thousands of steps and picks another path.
+                message = found[-1] - finite(found[-1].amax(0))
+                found.append(semiring.reduce(torch.add(message[:, None], step, out=room)) + own)
+            arrivals = torch.stack(found)
+        peaks = finite(arrivals.amax(1))
+        messages = arrivals - peaks[:, None]
+        last = messages.gather(0, (lengths - 1).clamp(min=0).expand(1, len(self.end), -1))[0]
+        totals = semiring.reduce(last + self.end[:, None]) + peaks.masked_fill(padding, 0).sum(0)
         return messages, totals.masked_fill(lengths == 0, 0)
 
     def _total(self, evidence: Tensor, lengths: Tensor) -> Tensor:
         padding = _padding(evidence, lengths)
         # NaN in the padding would reach the gradient.
-        return self._forward(SUM, evidence.masked_fill(padding.T[..., None], 0), lengths, padding)[
-            1
-        ]
+        evidence = evidence.masked_fill(padding.T[..., None], 0)
+        return self._forward(SUM, evidence, lengths, padding)[1]
 
     def _walks(
         self, evidence: Tensor, lengths: Tensor, top: int, semiring: Semiring, walker: Walker
@@ -146,6 +149,12 @@ class Chain:
         beam = walker(totals, top)
         # Column j holds the scores of going on to state j, and the last one those of ending.
         onward = torch.cat([self.step, self.end[:, None]], 1)
+        if semiring is MAX and top == 1 and scan.is_cheaper(evidence, self.memory):
+            pointers = (messages[:, :, None] + onward[..., None]).argmax(1)
+            pointers = pointers.masked_fill(padding[:, None], states).flip(0)
+            paths = scan.followed(torch.full_like(lengths, states), pointers).flip(0)
+            paths = paths.masked_fill(padding | (totals == -math.inf), -1)
+            return Best(paths.T[:, None], totals[:, None])
         one_option = self.end.new_zeros(states)
         one_option[1:] = -math.inf
         following = lengths.new_full((len(totals), top), states)

@@ -1,13 +1,14 @@
 """Compile kernels once, keep them on disk where that is possible, and run them on all cores."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
-from os import getpid
 from typing import Any
 
 import numba
+import torch
 
 _WORK_WORTH_A_THREAD, _WORK_WORTH_A_SHARE = 1 << 20, 1 << 24
 _MOST_SHARES = 4  # for each thread, so that one that starts late, or is slowed, does less
@@ -40,7 +41,7 @@ def in_threads(run: Callable[[int, int], None], items: int, work: int, threads: 
         for share in shares:
             run(*share)
 
-    helpers = [_pool(getpid(), threads).submit(take_shares) for _ in range(busy - 1)]
+    helpers = [_pool(threads).submit(take_shares) for _ in range(busy - 1)]
     take_shares()
     for helper in helpers:
         if not helper.cancel():
@@ -49,6 +50,15 @@ def in_threads(run: Callable[[int, int], None], items: int, work: int, threads: 
 
 
 @cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """One pool per process: threads do not survive a fork."""
+def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads - 1)
+
+
+def _after_fork() -> None:
+    """Threads do not survive a fork, and torch's OpenMP would wait for its own for ever."""
+    _pool.cache_clear()
+    torch.set_num_threads(1)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,71 +1,116 @@
 """What can be checked of the GPU path without a GPU, and parity where there is one."""
 
+from pathlib import Path
+
+import networkx as nx
 import numpy as np
 import pytest
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 import pgm_post as pp
 from pgm_post.engine import batches
-from pgm_post.engine.trellis import Trellis
 from tests.enumeration import SHAPES, random_evidence
+from tests.pretend_device import DEVICE, pretending
 
-META = torch.device("meta")
-# With hidden nodes in an arc list, `best` walks back on the host once the recursion is over.
-ON_DEVICE = [shape for shape in SHAPES if shape not in ("fixed, hidden, rule", "tags, rules")]
+SAMPLES = {p.stem: p for p in (Path(__file__).parents[1] / "fixtures" / "bundled").glob("*.jsonl")}
 SENTENCES = {"english": [("the", 0.6), ("tho", 0.4)], "chinese": [("中", 0.6), ("申", 0.4)]}
 
 
-class Operators(TorchDispatchMode):
-    """Counts calls, and fails one that mixes devices. Meta tensors fail any read by themselves."""
-
-    calls = 0
-
-    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
-        self.calls += 1
-        tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
-        assert len({tensor.device for tensor in tensors if tensor.ndim}) <= 1, operator
-        return operator(*args, **(kwargs or {}))
+def counted(run, **cues):
+    with pretending(**cues) as meter:
+        run()
+    return meter.calls, meter.syncs
 
 
-def count_calls(run):
-    with Operators() as operators:
-        results = run()
-    assert all(result.device == META for result in tree_leaves(results))
-    return operators.calls
+def assert_same_readings(ours, theirs):
+    for own, other in zip(ours, theirs, strict=True):
+        assert own[0].text == other[0].text
+        assert [r.probability for r in own] == pytest.approx(
+            [r.probability for r in other], abs=1e-3
+        )
 
 
-@pytest.mark.parametrize("shape", ON_DEVICE)
-def test_nothing_stays_on_the_host_and_calls_do_not_grow_with_the_batch(shape):
+@pytest.mark.parametrize("shape", SHAPES)
+def test_calls_and_syncs_do_not_grow_with_the_batch(shape):
     rng = np.random.default_rng(1)
     graph = SHAPES[shape](rng)
     evidence, lengths = random_evidence(rng, graph, 6)
-    model = pp.compile(graph).to("meta")
+    model = pp.compile(graph)
 
     def run(copies):
-        batch = torch.empty(6 * copies, *evidence.shape[1:], device=META), np.tile(lengths, copies)
-        return (
-            model.best(*batch, top=3),
-            model.best(batch[0]),
-            model.marginals(*batch),
-            model.log_partition(*batch),
-        )
+        batch = np.tile(evidence, (copies, 1, 1)), np.tile(lengths, copies)
+        model.to(DEVICE)
+        answers = *model.best(*batch, top=3), model.marginals(*batch), model.sample(*batch)
+        assert all(answer.device == model.device for answer in answers)
 
-    count_calls(lambda: run(1))  # lays the tables out
-    assert count_calls(lambda: run(2)) == count_calls(lambda: run(100))
+    _, few, many = (counted(lambda n=n: run(n), float64=False) for n in (1, 2, 50))
+    assert many[0] <= few[0] + 1 and many[1] == few[1]  # a reshape may or may not copy
+    assert few[1] == 0 or ("rule" in graph and {"t", "h0"} & {*graph})  # that search is the host's
 
 
-@pytest.mark.parametrize("name", SENTENCES)
-def test_the_recursion_over_candidates_does_not_grow_with_the_batch(name):
-    decoder = pp.load(name).decoder
-    counts = []
-    for items in (2, 20):
-        (search,) = decoder.search([pp.Lattice([SENTENCES[name]] * 4)] * items)
-        trellis, evidence = Trellis(search.product.arcs, META), search.evidence.to(META)
-        runs = trellis.log_partition, trellis.marginals, lambda e, t=trellis: t.best(e, 2)
-        counts.append([count_calls(lambda run=run, e=evidence: run(e)) for run in runs])
-    assert counts[0] == counts[1]
+@pytest.mark.parametrize("name", sorted(SAMPLES))
+def test_each_bundled_model_decodes_without_float64_in_as_many_calls_for_any_batch(name):
+    lattices, model = list(pp.read(SAMPLES[name])), pp.load(name)
+    expected = list(model.decode(lattices, 2, tokens=True))
+    with pretending(float64=False):
+        assert_same_readings(model.to(DEVICE).decode(lattices, 2, tokens=True), expected)
+    few, many = (
+        counted(lambda n=n: list(model.decode(lattices * n)), float64=False) for n in (5, 20)
+    )
+    assert few == many and few[0] > 100 and few[1] < 10
+
+
+def test_ctc_input_decodes_on_a_device():
+    torch.manual_seed(0)
+    frames, model = torch.randn(3, 10, 11), pp.load("zip")
+    frames[:, range(10), [1, 10, 4, 10, 2, 10, 0, 10, 1, 10]] += 12
+    expected = list(model.decode(pp.ctc(frames, "0123456789", blank="last")))
+    with pretending(float64=False):
+        lattices = pp.ctc(frames.to(DEVICE), "0123456789", blank="last")
+        assert_same_readings(model.to(DEVICE).decode(lattices), expected)
+
+
+@pytest.mark.parametrize(("name", "largest"), [("zip", 1 << 20), ("english", 1 << 8), ("zip", 8)])
+def test_no_record_is_lost_where_memory_runs_out(name, largest):
+    lattices, model = list(pp.read(SAMPLES[name])) * 5, pp.load(name)
+    expected = list(model.decode(lattices))
+    with pretending(largest=largest) as meter:
+        assert_same_readings(model.to(DEVICE).decode(lattices), expected)
+    assert meter.refusals
+
+
+def chain(step):
+    graph = nx.DiGraph(repeat=True)
+    graph.add_node("x", states=range(len(step)), end=torch.randn(len(step)))
+    graph.add_edge("x", "x", lag=1, log_potential=step)
+    return pp.compile(graph)
+
+
+def test_evidence_that_is_too_large_for_the_device_goes_in_parts():
+    model, evidence, steps = chain(torch.eye(4)), torch.randn(30, 3, 4), torch.randn(30, 2, 4, 4)
+    expected = model.best(evidence, tables={("x", "x"): steps})
+    with pretending(largest=1200) as meter:
+        best = model.to(DEVICE).best(evidence, tables={("x", "x"): steps})
+        assert best.states.cpu().equal(expected.states) and meter.refusals
+        assert best.bound.cpu().allclose(expected.bound)
+
+
+def test_a_long_chain_takes_a_parallel_scan():
+    torch.manual_seed(0)
+    step = torch.randn(3, 3).masked_fill(torch.eye(3, dtype=torch.bool), -torch.inf)
+    model, evidence, lengths = chain(step), torch.randn(4, 4001, 3) - 20, [4001, 1234, 0, 9]
+    evidence[1, 1234:], evidence[3, 4] = torch.nan, -torch.inf
+
+    def answers():
+        calls = model.best, model.log_partition, model.marginals
+        best, *sums = (call(evidence, lengths) for call in calls)
+        return [answer.cpu() for answer in (*best, *sums)]
+
+    expected = answers()
+    with pretending() as meter:
+        model.to(DEVICE)
+        torch.testing.assert_close(answers(), expected, atol=1e-4, rtol=1e-5)
+    assert meter.calls < 4001
 
 
 def test_the_batch_is_halved_until_it_fits():
@@ -82,7 +127,7 @@ def test_the_batch_is_halved_until_it_fits():
 
 
 def test_the_batch_follows_the_memory_budget():
-    evidence = torch.empty(1, device=META)
+    evidence = torch.empty(1, device="meta")
     sizes = [batches.chunk_size(evidence, 1000, 999, memory) for memory in (1, 160_000, 1_600_000)]
     assert sizes == [1, 10, 100]
 

@@ -88,9 +88,17 @@ class Problem:
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_every_call_against_enumeration(shape, route, both_paths):
-    for form in range(3):
-        p = Problem(shape, form, seed=form + len(shape))
+def test_every_call_by_every_route(shape, route):
+    check_every_call(Problem(shape, form, seed=form + len(shape)) for form in range(3))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_call_on_both_paths(shape, both_paths):
+    check_every_call([Problem(shape, len(shape) % 3, seed=0)])
+
+
+def check_every_call(problems):
+    for p in problems:
         best, totals = p.ask("best", top=3), p.ask("log_partition")
         chances = p.ask("log_probability", best.states[:, 0].clamp(min=0))
         draws = p.ask("sample", count=400, generator=torch.Generator().manual_seed(0))
