@@ -10,7 +10,7 @@ import torch
 import pgm_post as pp
 from pgm_post.engine.kernels.simd import LANES, load, maximum, store
 from pgm_post.late_imports import import_pomegranate
-from tests.benchmarks.measure import Row, agree, timed
+from tests.benchmarks.measure import Row, agree, host, placed, timed
 
 SHAPES = [(20000, 5, 10), (2000, 25, 48), (256, 40, 128), (1, 5000, 48)]
 
@@ -24,7 +24,7 @@ class Problem:
         graph = nx.DiGraph(repeat=True)
         graph.add_node("x", states=range(states))
         graph.add_edge("x", "x", lag=1, log_potential=self.step)
-        self.model = pp.compile(graph)
+        self.model, self.given = placed(pp.compile(graph)), placed(self.evidence)
 
         self.plain = np.full(states, 1 / states), self.step.double().exp().numpy()
         self.frames = self.evidence.double().numpy()
@@ -51,7 +51,7 @@ def viterbi():
     peak = _peak_rate() * torch.get_num_threads()
     for shape in SHAPES:
         p = Problem(*shape)
-        ours = timed(lambda p=p: p.model.best(p.evidence).states[:, 0].numpy())
+        ours = timed(lambda p=p: host(p.model.best(p.given).states[:, 0]))
         rate = shape[0] * (shape[1] - 1) * shape[2] ** 2 / ours.seconds
         peer = timed(lambda p=p: [_hmmc.viterbi(*p.plain, frames)[1] for frames in p.frames])
         note = p.check_paths(ours.answer, peer.answer)
@@ -61,25 +61,26 @@ def viterbi():
         p.check_paths(ours.answer, peer.answer)
         yield Row(f"best, {p.name}", ours, "pomegranate", peer)
         with mock.patch("pgm_post.engine.batches.fusable", lambda *tensors: False):
-            plain = timed(lambda p=p: p.model.best(p.evidence).states[:, 0].numpy())
+            plain = timed(lambda p=p: host(p.model.best(p.given).states[:, 0]))
         p.check_paths(plain.answer, peer.answer)
         yield Row(f"best on the torch path, {p.name}", plain, "pomegranate", peer)
         if shape == SHAPES[1]:
-            ten = timed(lambda p=p: p.model.best(p.evidence, top=10).states[:, 0].numpy())
+            ten = timed(lambda p=p: host(p.model.best(p.given, top=10).states[:, 0]))
             agree("10 best", (ten.answer == ours.answer).all())
             yield Row(f"10 best, {p.name}", ten, "our single best", ours)
 
 
-def marginals():
+def forward_backward(p):
     from hmmlearn import _hmmc
 
-    def hmmlearn(p):
-        results = []
-        for frames in np.exp(p.frames):
-            _, forward, scaling = _hmmc.forward_scaling(*p.plain, frames)
-            results.append(forward * _hmmc.backward_scaling(*p.plain, frames, scaling))
-        return (both := np.stack(results)) / both.sum(2, keepdims=True)
+    results = []
+    for frames in np.exp(p.frames):
+        _, forward, scaling = _hmmc.forward_scaling(*p.plain, frames)
+        results.append(forward * _hmmc.backward_scaling(*p.plain, frames, scaling))
+    return (both := np.stack(results)) / both.sum(2, keepdims=True)
 
+
+def marginals():
     def pomegranate(p):
         hmm = p.pomegranate
         both = hmm.forward(emissions=p.evidence) + hmm.backward(emissions=p.evidence)
@@ -87,11 +88,11 @@ def marginals():
 
     for shape in SHAPES:
         p = Problem(*shape)
-        ours = timed(lambda p=p: p.model.marginals(p.evidence).numpy())
-        for peer in (hmmlearn, pomegranate):
+        ours = timed(lambda p=p: host(p.model.marginals(p.given)))
+        for name, peer in (("hmmlearn", forward_backward), ("pomegranate", pomegranate)):
             theirs = timed(lambda p=p, peer=peer: peer(p))
             agree(p.name, np.allclose(ours.answer, theirs.answer, atol=5e-3))
-            yield Row(f"marginals, {p.name}", ours, peer.__name__, theirs)
+            yield Row(f"marginals, {p.name}", ours, name, theirs)
 
 
 def threads():
@@ -101,7 +102,7 @@ def threads():
         p, runs = Problem(*shape), {1: [], count: []}
         for turn in (1, count) * 5:
             torch.set_num_threads(turn)
-            runs[turn].append(timed(lambda p=p: p.model.best(p.evidence).states.numpy(), 0.2))
+            runs[turn].append(timed(lambda p=p: host(p.model.best(p.given).states), 0.2))
         one, many = (min(runs[turn], key=lambda run: run.seconds) for turn in (1, count))
         agree(p.name, (one.answer == many.answer).all())
         yield Row(f"best, {p.name}", many, "ours on one thread", one)

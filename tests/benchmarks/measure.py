@@ -13,6 +13,7 @@ import torch
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT.parent / "shared" / "data"
+device = "cpu"  # the command sets it
 
 
 class Run(NamedTuple):
@@ -31,6 +32,16 @@ class Row(NamedTuple):
     peer: str = ""
     theirs: Run | None = None
     note: str = ""
+
+
+def placed(value):
+    """A model or a tensor on the benchmark's device."""
+    return value.to(device)
+
+
+def host(tensor):
+    """Reading a result also waits for the device."""
+    return tensor.numpy(force=True)
 
 
 def timed(call, budget=1.0):

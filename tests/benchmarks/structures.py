@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 import pgm_post as pp
-from tests.benchmarks.measure import DATA, Row, agree, timed
+from tests.benchmarks.measure import DATA, Row, agree, host, placed, timed
 
 
 def ring(items=2000, peer_items=200):
@@ -19,7 +19,7 @@ def ring(items=2000, peer_items=200):
     nx.set_node_attributes(graph, range(10), "states")
     for u, v, options in graph.edges(data=True):
         options.update(log_potential=rng.normal(size=(10, 10)).round(4), axes=(u, v))
-    model, evidence = pp.compile(graph), rng.normal(size=(items, 8, 10)).round(4)
+    model, evidence = placed(pp.compile(graph)), rng.normal(size=(items, 8, 10)).round(4)
 
     def toulbar2(scores):
         problem = pytoulbar2.CFN(resolution=4)
@@ -31,7 +31,7 @@ def ring(items=2000, peer_items=200):
         return -problem.Solve()[1]
 
     tensor = torch.tensor(evidence, dtype=torch.float32)
-    ours = timed(lambda: model.best(tensor).scores[:, 0].numpy())
+    ours = timed(lambda: host(model.best(tensor).scores[:, 0]))
     theirs = timed(lambda: [toulbar2(scores) for scores in evidence[:peer_items]])
     agree("ring", np.allclose(ours.answer[:peer_items], theirs.answer, atol=2e-3))
     work = f"best, ring of 8 with two chords, {items} items"
@@ -42,7 +42,7 @@ def ring(items=2000, peer_items=200):
 
 def directory(items=20000, peer_items=1000):
     path = DATA / "zip" / "directory.csv"
-    model = pp.fit(pp.chain_rule(5), path)
+    model = placed(pp.fit(pp.chain_rule(5), path))
     with path.open() as file:
         rows = list(csv.DictReader(file))
     digits = np.array([[int(digit) for digit in row["zip"]] for row in rows]).T.copy()
@@ -57,7 +57,7 @@ def directory(items=20000, peer_items=1000):
             sum((row[column] for row, column in zip(scores, digits, strict=True)), prior).argmax(),
         ]
 
-    ours = timed(lambda: model.best(evidence).states[:, 0].numpy())
+    ours = timed(lambda: host(model.best(evidence).states[:, 0]))
     theirs = timed(lambda: [scan(scores) for scores in evidence[:peer_items].numpy()])
     # Ours is smoothed, and so may read a code that the directory lacks.
     same = (ours.answer[:peer_items] == theirs.answer).all(1).mean()
@@ -86,7 +86,7 @@ def rules():
         ("iban", 18, 128),
         ("iban", 32, 128),
     ):
-        model = pp.load(name)
+        model = placed(pp.load(name))
         states = model.vocabularies[model.structure.observed[0]].states
         evidence = torch.randn(
             items, length, len(states), generator=torch.Generator().manual_seed(0)

@@ -2,22 +2,27 @@
 
 import gzip
 import json
+import pickle
 import shutil
 import sys
 import tempfile
+import time
 from itertools import cycle, islice
+from math import nan
 from pathlib import Path
 
 import numpy as np
 
 import pgm_post as pp
-from tests.benchmarks.measure import DATA, ROOT, Row, command, timed
+from tests.benchmarks.measure import DATA, ROOT, Row, Run, agree, command, placed, timed
+from tests.pretend_device import DEVICE, pretending
 
 DECODE = (sys.executable, "-m", "pgm_post", "decode")
 PARSE = "import gzip, json, sys, torch\nfor line in gzip.open(sys.argv[1]): json.loads(line)"
 
 
 def _rate(work, model, lattices, unit):
+    model = placed(model)
     run = timed(lambda: list(model.decode(lattices)))
     return Row(
         work,
@@ -63,13 +68,68 @@ def chinese():
 def page():
     if not shutil.which("tesseract"):
         return
-    folder, model = DATA / "english" / "tesseract" / "dev", pp.load("english")
+    folder, model = DATA / "english" / "tesseract" / "dev", placed(pp.load("english"))
     options = "--psm", "6", "-c", "lstm_choice_mode=2", "hocr"
     theirs = command("tesseract", folder / "page-01.png", "-", *options)
     ours = timed(lambda: pp.correct_page(model, folder / "page-01.hocr.gz").to_bytes())
     yield Row("correct a page, model loaded", ours, "Tesseract reading it", theirs)
     whole = command(*DECODE, "english", folder / "page-01.hocr.gz")
     yield Row("correct a page, whole command", whole, "Tesseract reading it", theirs)
+
+
+def plain_text():
+    """Real OCR of a book, and ten times as much of it."""
+    pages = sorted((DATA / "archives" / "mibio" / "dev").glob("???.txt"))
+    words = "\n".join(page.read_text() for page in pages).split(" ")
+    model = placed(pp.load("english"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "book.txt"
+        for count in (1000, 10000):
+            path.write_text(text := " ".join(words[:count]))
+            # A new model each time, which remembers no word of the text.
+            run = timed(lambda: pp.correct_page(pickle.loads(pickle.dumps(model)), path).text)
+            note = f"{len(text.split()) / run.seconds:,.0f} words a second"
+            yield Row(f"correct plain text, {len(text.split())} words", run, note=note)
+
+
+def one_record(items=4000, alone=50):
+    model = placed(pp.load("zip"))
+    lattices = list(islice(pp.read(DATA / "zip" / "knn-test.jsonl.gz"), items))
+    batch = timed(lambda: [readings[0].text for readings in model.decode(lattices)])
+    each = timed(lambda: [next(model.decode([one]))[0].text for one in lattices[:alone]])
+    agree("one record", each.answer == batch.answer[:alone])
+    one, share = each.scaled(1 / alone), batch.scaled(1 / items)
+    note = f"costs as much as {one.seconds / share.seconds:.1f} in a batch"
+    yield Row("one ZIP record alone", one, "one of a batch", share, note)
+
+
+def device_share():
+    """The time in tensor operators on the pretend device, over a decode's without the pretence."""
+    cards = np.load(DATA / "ctc" / "cards-dev.npz")
+    fixtures = sorted((ROOT / "tests" / "fixtures" / "bundled").glob("*.jsonl"))
+    inputs = {path.stem: list(pp.read(path))[:1] * 500 for path in fixtures}
+    for name, path, count in (
+        ("zip", "zip/knn-test.jsonl.gz", 4000),
+        ("english", "english/words/test.jsonl.gz", 200),
+        ("chinese", "chinese/script-b.jsonl.gz", 50),
+    ):
+        inputs[name] = list(islice(pp.read(DATA / path), count))
+    scores, labels = (
+        np.split(cards[key], cards["offset"][1:201])[:-1] for key in ("logp", "label")
+    )
+    inputs["card-number, CTC"] = pp.ctc(scores, DATA / "ctc" / "labels.txt", labels=labels)
+    for name, lattices in inputs.items():
+        model = pp.load(name.split(",")[0])
+        with pretending():
+            list(model.to(DEVICE).decode(lattices))
+        with pretending() as meter:
+            start = time.perf_counter()
+            list(model.decode(lattices))
+            seconds = time.perf_counter() - start - meter.overhead
+        note = f"{meter.seconds / seconds:.0%} on the device; {meter.calls:,} operators, "
+        yield Row(
+            f"{name}, {len(lattices)} records", Run(seconds, nan), note=f"{note}{meter.syncs} syncs"
+        )
 
 
 def whole():
