@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from pgm_post.drawing.picture import draw
     from pgm_post.errors import Error
     from pgm_post.evaluate.comparison import compare
+    from pgm_post.evaluate.explanation import explain
     from pgm_post.formats.graphs.graph_file import read_graph
     from pgm_post.formats.lattices.ctc_tensors import ctc
     from pgm_post.graph.builders import chain, chain_rule, ring
@@ -31,6 +32,7 @@ __all__ = [
     "correct_page",
     "ctc",
     "draw",
+    "explain",
     "fit",
     "from_pomegranate",
     "load",
@@ -45,6 +47,7 @@ __all__ = [
 _MODULES = {
     "errors": ["Error"],
     "evaluate.comparison": ["compare"],
+    "evaluate.explanation": ["explain"],
     "formats.graphs.graph_file": ["read_graph"],
     "formats.lattices.ctc_tensors": ["ctc"],
     "graph.builders": ["chain", "chain_rule", "ring"],

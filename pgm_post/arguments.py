@@ -6,6 +6,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import torch
 from torch import Tensor
@@ -75,6 +76,10 @@ def checked_tensors(parts: Parts, evidence: Any, lengths: Any) -> tuple[Tensor, 
     if evidence.dtype != torch.float64:
         evidence = evidence.float()
     structure = parts.structure
+    for node in (node for node in structure.fields if parts.vocabularies[node].open):
+        raise Error(f"node {node!r}: evidence as a tensor needs the field's `states`")
+    for factor in structure.functions:
+        raise Error(f"{factor.table.place}: a function without a table takes lattices, not tensors")  # type: ignore[attr-defined]
     sizes = [parts.sizes[node] for node in structure.observed]
     positions, width = "position" if structure.repeat else len(sizes), max(sizes)
     if evidence.ndim == 3 and min(sizes) < width:
@@ -108,7 +113,12 @@ def checked_tensors(parts: Parts, evidence: Any, lengths: Any) -> tuple[Tensor, 
     return evidence, torch.from_numpy(counts.astype(np.int64))
 
 
-def as_corpus(examples: Any, weights: Sequence[float] | None) -> Corpus:
+def as_corpus(examples: Any, weights: Sequence[float] | None, *graphs: Any) -> Corpus:
+    """An example needs no text if one of the `graphs` has fields."""
+    nodes = (data for g in graphs if isinstance(g, nx.Graph) for _, data in g.nodes(data=True))
+    form = any(options.get("field") for options in nodes)
+    if hasattr(examples, "columns") and hasattr(examples, "to_dict"):
+        examples = examples.to_dict("records")
     if isinstance(examples, str | PathLike):
         examples = read_corpus([examples])
     if isinstance(examples, Mapping):
@@ -121,7 +131,7 @@ def as_corpus(examples: Any, weights: Sequence[float] | None) -> Corpus:
         raise Error(f"expected a training file or a list of examples, not {examples!r:.40}")
     else:
         corpus = Corpus(
-            [_example(value, f"example {index}") for index, value in enumerate(examples)]
+            [_example(value, f"example {index}", form) for index, value in enumerate(examples)]
         )
     if weights is None:
         return corpus
@@ -139,15 +149,18 @@ def as_corpus(examples: Any, weights: Sequence[float] | None) -> Corpus:
     )
 
 
-def _example(value: Any, place: str) -> Example:
+def _example(value: Any, place: str, form: bool) -> Example:
     if isinstance(value, Example):
         return value
     fields = {}
     if isinstance(value, Lattice):
-        value = {**value.context, "text": value.truth}
+        value = {
+            **value.context,
+            **(value.truth if form and value.truth else {"text": value.truth}),
+        }
     if isinstance(value, Mapping):
         fields = {str(name): _strings(item) for name, item in value.items() if item is not None}
-        value = fields.pop("text", None)
+        value = "" if form else fields.pop("text", None)
     if value is None:
         raise Error(f"{place}: it has no text")
     return Example(_strings(value), fields=fields, place=place)

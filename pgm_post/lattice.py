@@ -14,6 +14,7 @@ KINDS = ("probability", "log_probability", "distance", "confidence")
 
 ROUNDED_ONE = 1.001  # the largest score that passes for a probability
 
+FIELD_SEPARATOR = "\t"
 Position = Sequence[tuple[str, float]]
 Arc = tuple[float, float, str, float]  # start, end, label, score
 
@@ -48,18 +49,20 @@ class Lattice:
 
     `kind` says what the scores are. `context` gives context nodes a value or candidates.
     `unit` is "character" where the positions spell out text, spaces included, for a model of words.
-    `place` is where the record came from, for messages.
+    `place` is where the record came from, for messages. A form has `fields` by name in place of
+    positions, and its `truth` is a dict. `from_arcs` and `ctc` make the other forms.
     """
 
     positions: Sequence[Position] = ()
     kind: str = "probability"
     id: str | int | None = None
-    truth: str | None = None
+    truth: Any = None
     context: Mapping[str, Any] = field(default_factory=dict)
     unit: str | None = None
     place: str = field(default="", compare=False, repr=False)
     arcs: Sequence[Arc] | None = field(default=None, kw_only=True)
     frames: Frames | None = field(default=None, kw_only=True)
+    fields: Mapping[Any, Position] | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_arcs(cls, arcs: Iterable[Arc], kind: str = "probability", **record: Any) -> Self:
@@ -89,7 +92,8 @@ class Lattice:
         """How many candidates it lists."""
         if self.frames:
             return 10 * len(self.frames.label)
-        return len(self.arcs) if self.arcs else sum(map(len, self.positions))
+        listed = self.fields.values() if self.fields else self.positions
+        return len(self.arcs) if self.arcs else sum(map(len, listed))
 
     def placed(self, problem: str) -> str:
         """A message that names this record."""
@@ -165,11 +169,12 @@ class Token:
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """One answer and its probability. `tokens` is filled on request."""
+    """One answer and its probability. `tokens` is filled on request, and `values` for a form."""
 
     text: str
     probability: float
     tokens: tuple[Token, ...] = ()
+    values: Mapping[Any, str] | None = field(default=None, hash=False)
 
 
 class Readings(list[Reading]):

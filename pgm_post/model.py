@@ -140,6 +140,11 @@ class Model:
         return self
 
     def save(self, path: str | PathLike[str]) -> None:
+        for factor in self.structure.functions:
+            raise Error(
+                f"{factor.table.place}: a model file holds no code, and this function has too many "  # type: ignore[attr-defined]
+                "cases for a table; use the model from its graph file"
+            )
         write_stored(self.parts, path)
 
     def replace(self, **fields: Any) -> Self:
@@ -191,7 +196,7 @@ def fit(graph: nx.Graph, examples: Any, weights: Sequence[float] | None = None) 
     `examples` is a training file, or maps examples to counts, or holds strings, lists of tokens,
     or dicts with the example under "text" and the values of other nodes under their names.
     """
-    return Model(assemble(graph, arguments.as_corpus(examples, weights)))
+    return Model(assemble(graph, arguments.as_corpus(examples, weights, graph)))
 
 
 def compile(graph: nx.Graph) -> Model:

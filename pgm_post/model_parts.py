@@ -12,6 +12,7 @@ from pgm_post.candidates.source import Source
 from pgm_post.engine.tables import DenseTable, Factor
 from pgm_post.evidence.frame_scores import FrameScores
 from pgm_post.evidence.scores import Calibration
+from pgm_post.graph.functions import node_of
 from pgm_post.graph.structure import Structure, parse
 from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.stored import stored
@@ -70,15 +71,40 @@ class Parts:
 
     @property
     def has_empty_state(self) -> bool:
-        return self.alphabet is not None and "" in self.alphabet.numbers
+        return bool(self.structure.fields or (self.alphabet and "" in self.alphabet.numbers))
 
     @cached_property
     def is_ambiguous(self) -> bool:
         """Whether two different runs of states could spell one text."""
-        states = self.alphabet.states if self.alphabet else ()
+        states = self.alphabet.states if self.alphabet and not self.structure.fields else ()
         if self.structure.separator:
             return any(len(state.split()) != 1 for state in states)
         return any(len(state) != 1 for state in states)
+
+    @cached_property
+    def path(self) -> tuple[Hashable, ...]:
+        """The observed nodes in the order in which arcs read them. Fields may be read in any, so
+        the next is always the one that leaves the fewest nodes waiting for a factor."""
+        structure = self.structure
+        if not structure.fields or any(len(scope) > 1 for _, scope in structure.rules):
+            return structure.observed
+        scopes = [{node_of(n) for n, _ in f.scope} & {*structure.fields} for f in self.scored]
+        order: list[Hashable] = []
+
+        def waiting(node: Hashable) -> tuple[int, int]:
+            read = {*order, node}
+            unfinished = [scope for scope in scopes if scope & read and scope - read]
+            lacking = min((len(scope - read) for scope in unfinished), default=0)
+            return len(read & set().union(*unfinished)), lacking
+
+        while left := [node for node in structure.fields if node not in order]:
+            order.append(min(left, key=waiting))
+        return tuple(order)
+
+    @property
+    def scored(self) -> list[Factor]:
+        """The factors with tables, and the functions."""
+        return [*self.factors, *self.structure.functions]
 
     @property
     def reads_characters(self) -> bool:
@@ -92,4 +118,5 @@ class Parts:
 
 
 def factor_name(factor: Factor) -> str:
-    return ", ".join(f"{node}[-{lag}]" if lag else str(node) for node, lag in factor.scope)
+    scope = (f"{node}[-{lag}]" if lag else str(node) for node, lag in factor.scope)
+    return getattr(factor.table, "name", None) or ", ".join(scope)

@@ -1,9 +1,10 @@
 """Show what the evidence and each factor gave one record's winner and runner-up."""
 
 import argparse
-import json
 from dataclasses import asdict
 from itertools import islice
+
+import orjson
 
 from pgm_post.cli import common
 from pgm_post.errors import Error
@@ -39,5 +40,5 @@ def run(args: argparse.Namespace) -> int:
     if isinstance(record, BadRecord):
         raise Error(record.reason)
     explanation = explain(model, record, args.against)
-    print(json.dumps(asdict(explanation)) if args.json else explanation)
+    print(orjson.dumps(asdict(explanation)).decode() if args.json else explanation)
     return 0

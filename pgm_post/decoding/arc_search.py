@@ -86,6 +86,8 @@ class ArcSearch:
             for path, share in zip(paths, shares.tolist(), strict=True):
                 if share > -math.inf:
                     slots = path[path >= 0]
+                    if self.product.parts.structure.fields:
+                        slots = slots[np.argsort(self.found.since[self.slots.row[slots]])]
                     text = "".join(self.product.spelt[self.slots.row[slots]])[len(separator) :]
                     parts = tuple(self._tokens(slots)) if tokens else ()
                     readings.append(Reading(text, math.exp(share), parts))

@@ -10,6 +10,7 @@ import numpy as np
 from pgm_post.candidates import offers
 from pgm_post.candidates.frame_arcs import case_of, from_frames
 from pgm_post.candidates.source import Candidates
+from pgm_post.decoding import forms
 from pgm_post.errors import Error
 from pgm_post.evidence.context import context_evidence
 from pgm_post.evidence.raw_scores import Listed
@@ -29,6 +30,12 @@ class Batch:
         self.form = lattices[0].form if lattices else "positions"
         self.problems: dict[int, str] = {}
         self.refusals: dict[int, str] = {}
+        fields = decoder.structure.fields
+        for item, lattice in enumerate(lattices):
+            if (fields or lattice.fields is not None) and (
+                problem := forms.problem(lattice, fields)
+            ):
+                self.problems[item] = problem
         self.context: dict[Hashable, np.ndarray] = {
             node: context_evidence(
                 lattices, str(node), self.parts.vocabularies[node], self.problems
@@ -66,7 +73,9 @@ class Batch:
         length = len(structure.observed)
         for item in np.flatnonzero((listed.lengths != length) & ~listed.uneven).tolist():
             cause = f"the model reads {length} positions and the record has {listed.lengths[item]}"
-            self.problems[item] = cause
+            self.problems.setdefault(item, cause)
+        if parts.alphabet is None:
+            return listed
         # Where the positions line up, a label counts only if its own node has it.
         node = np.minimum(listed.offset, length - 1)[listed.position]
         usable = parts.is_state[node, np.minimum(listed.code, listed.classes - 1)]
@@ -90,13 +99,18 @@ class Batch:
             found = offers.from_arcs(
                 self.lattices, alphabet, list(map(decoder.skipped, self.lattices))
             )
+        elif decoder.structure.fields:
+            return self._of_fields()
         else:
             spare: Sequence[str] = alphabet.states if alphabet else [""] * self.makes_words
             if not spare and not self.listed.total().all():
                 spare = offers.commonest(self.parts.vocabulary, decoder.separator)
             everywhere = len(spare) <= SMALL_ALPHABET or not decoder.structure.repeat
             found = offers.from_positions(
-                self.listed, self.scores, spare, bool(alphabet and everywhere)
+                self.listed,
+                self.scores,
+                spare,
+                bool(alphabet and everywhere) and not decoder.structure.functions,
             )
         if not self.makes_words:
             return found
@@ -104,6 +118,25 @@ class Batch:
         vocabulary = self.parts.vocabulary
         if lines and vocabulary.open and vocabulary.fold and case_of(lines[0].alphabet) == "upper":
             found.text[:] = list(map(str.upper, found.text))
+        return found
+
+    def _of_fields(self) -> Candidates:
+        """In the order of the model's `path`. An empty list offers the field's known values."""
+        parts, listed, fields = self.parts, self.listed, self.decoder.structure.fields
+        own = (parts.vocabularies[node] for node in fields)
+        spare = list(dict.fromkeys(state for one in own for state in one.states[: one.known]))
+        everywhere = parts.alphabet is not None and not parts.structure.functions
+        found = offers.from_positions(listed, self.scores, spare, everywhere)
+        turn = np.array(list(map(parts.path.index, fields)))[found.start]
+        found = replace(found, start=turn, end=turn + 1)
+        # The spare values are those of all the fields; each keeps its own.
+        offered = everywhere | (
+            listed.total()[found.position - turn + found.since.astype(int)] == 0
+        )
+        for at, node in enumerate(parts.path):
+            rows = np.flatnonzero(offered & (turn == at))
+            states = parts.vocabularies[node].index(found.text[rows])
+            found.score[rows[states >= parts.vocabularies[node].known]] = -np.inf
         return found
 
     @property

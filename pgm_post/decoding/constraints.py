@@ -53,12 +53,12 @@ def _numbered(
     def read(count: int, state: Hashable, separator: str, text: str) -> tuple[int, Hashable] | None:
         if count == len(structure.observed) and not structure.repeat:
             return None
-        node = structure.observed[0 if structure.repeat else count]
+        node = parts.path[0 if structure.repeat else count]
         if not structure.repeat and parts.vocabularies[node].index([text])[0] < 0:
             return None
         if rule and node in scope:
             first = count == 0 if structure.repeat else node == scope[0]
-            for character in text if first else separator + text:
+            for character in text if first else (separator and " ") + text:
                 if (state := rule.step(state, character)) is None:
                     return None
         return int(bool(separator)) if structure.repeat else count + 1, state

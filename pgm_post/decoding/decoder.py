@@ -12,6 +12,7 @@ import torch
 from pgm_post.candidates.frame_arcs import reader_for
 from pgm_post.candidates.source import Candidates
 from pgm_post.candidates.word_arcs import Speller
+from pgm_post.decoding import forms
 from pgm_post.decoding.alignments import alignment_searches
 from pgm_post.decoding.arc_search import ArcSearch, arc_searches
 from pgm_post.decoding.batch import Batch, batches_of
@@ -23,6 +24,7 @@ from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
 from pgm_post.evidence.frame_scores import FrameScores, Reader
 from pgm_post.evidence.raw_scores import without
+from pgm_post.graph.rules import RULES
 from pgm_post.lattice import BadRecord, Lattice, Readings
 from pgm_post.model_parts import Parts
 
@@ -43,22 +45,33 @@ class Decoder:
     def __init__(self, parts: Parts, device: torch.device = CPU) -> None:
         self.parts, self.device, self.structure = parts, device, parts.structure
         self.node, self.vocabulary = self.structure.observed[0], parts.vocabulary
-        self.factors: Sequence[Factor] = parts.factors
+        self.factors: Sequence[Factor] = parts.scored
         self.separator, self.sources = self.structure.separator, parts.sources
         self._invalid = InvalidText(self)
 
     def having(self, **fields: Any) -> "Decoder":
         return Decoder(replace(self.parts, **fields), self.device)
 
+    def with_rules(self, kept: Sequence[Any]) -> "Decoder":
+        graph = self.structure.graph.copy()
+        for node in (node for node, _ in self.structure.rules if node not in kept):
+            if node not in self.structure.fields:
+                graph.remove_node(node)
+            for name in RULES if node in graph else ():
+                graph.nodes[node].pop(name, None)
+        return self.having(graph=graph)
+
     def decode(
         self, records: Iterable[Lattice | BadRecord], top: int, tokens: bool
     ) -> Iterator[Readings]:
-        return self.stream(
+        found = self.stream(
             records,
             partial(self._invalid.readings, top=top, tokens=tokens),
             lambda reason: Readings([], reason, malformed=True),
             self.plan(tokens),
         )
+        fields = self.structure.fields
+        return (forms.with_values(readings, fields) for readings in found) if fields else found
 
     def score(self, lattices: Iterable[Lattice], texts: Iterable[str]) -> list[float]:
         """log P(text | lattice) for each pair; minus infinity for a text that cannot be read."""
@@ -70,20 +83,22 @@ class Decoder:
         labelled = (replace(one, truth=text) for one, text in zip(lattices, texts, strict=True))
         return list(self.stream(labelled, ask, lambda _: -math.inf, self.plan()))
 
-    def explain(self, lattice: Lattice, text: str) -> dict[str, float]:
+    def explain(
+        self, lattice: Lattice, text: str, factors: Sequence[Factor] | None = None
+    ) -> dict[str, float]:
         """What the evidence and each factor give `text`, with the best states of hidden nodes."""
         (shares,) = self.stream(
             [replace(lattice, truth=text)],
             lambda search, own: [search.shares(own[0].truth)],
             lambda _: {"evidence": -math.inf},
-            self.plan(),
+            self.plan() if factors is None else [lambda b: self.over(b.candidates, b, factors)],
         )
         return shares
 
     def plan(self, tokens: bool = False) -> list[Executor]:
         """The executors, cheapest first. Each takes the items that it can, and leaves the rest."""
         parts, structure = self.parts, self.structure
-        if parts.alphabet is None or parts.sources:
+        if parts.alphabet is None or parts.sources or structure.functions:
             return [self.by_arcs]
         few, most = (partial(self._aligned, n) for n in (_FEW_ALIGNMENTS, _MOST_ALIGNMENTS))
         wide = len(parts.alphabet) ** (max(1, parts.reach) + 1) > _DENSE_STEP
@@ -92,7 +107,11 @@ class Decoder:
         # Only arcs give a template's tags, and sum the ways in which states spell one text.
         if parts.is_ambiguous or (structure.repeat and (wide or (tokens and structure.hidden))):
             return [self.by_arcs, self._dense, most]
-        return [self._dense, few, self.by_arcs, most]
+        return (
+            [self._dense, self.by_arcs]
+            if structure.fields
+            else [self._dense, few, self.by_arcs, most]
+        )
 
     def stream(
         self,
@@ -107,13 +126,13 @@ class Decoder:
         room = _CANDIDATES_PER_BATCH if self.device.type == "cpu" else self.structure.memory // 1024
         for given in batches_of(records, room):
             answers: dict[int, T] = {}
-            forms: dict[Any, dict[int, Lattice]] = {}
+            kinds: dict[Any, dict[int, Lattice]] = {}
             for at, record in enumerate(given):
                 if isinstance(record, BadRecord):
                     answers[at] = refuse(record.reason)
                 else:
-                    forms.setdefault(record.kin, {})[at] = self.prepared(record)
-            for lattices in forms.values():
+                    kinds.setdefault(record.kin, {})[at] = self.prepared(record)
+            for lattices in kinds.values():
                 answers |= self._in_halves(lattices, ask, refuse, plan)
             yield from (answers[at] for at in range(len(given)))
 
@@ -164,6 +183,8 @@ class Decoder:
 
     def prepared(self, lattice: Lattice) -> Lattice:
         """Without the positions where a skipped mark wins, and without those marks in its truth."""
+        if fields := self.structure.fields:
+            return forms.as_positions(lattice, fields)
         marks = self.skipped(lattice)
         return without(lattice, marks) if marks else lattice
 

@@ -213,7 +213,7 @@ class DenseInference:
     def _score_of_nothing(self) -> float:
         structure = self.parts.structure
         fits = (
-            automaton(structure.options(rule), [], structure.separator).fits
+            automaton(structure.options(rule), [], structure.separator and " ").fits
             for rule, _ in structure.rules
         )
         return 0.0 if not structure.repeat or all(fits) else -math.inf

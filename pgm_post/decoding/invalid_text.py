@@ -51,10 +51,7 @@ class InvalidText:
 
     @cached_property
     def _without_rules(self) -> "Decoder":
-        structure = self._decoder.structure
-        graph = structure.graph.copy()
-        graph.remove_nodes_from(node for node, _ in structure.rules)
-        return self._decoder.having(graph=graph)
+        return self._decoder.with_rules(())
 
 
 def _best(search: Search, _: Sequence[Lattice]) -> np.ndarray:

@@ -124,7 +124,7 @@ class Planner:
                 for at in scope
             ]
             rules.append(Rule(structure.options(name), scope, alphabets))
-        return arranged(rules, structure.separator, self.scopes)
+        return arranged(rules, structure.separator and " ", self.scopes)
 
     def swept(self) -> Swept:
         """The arc list, whatever it costs within the budget."""

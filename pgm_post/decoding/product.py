@@ -1,8 +1,9 @@
 """The product of some items' candidates with a graph, as one arc list for the engine."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from pgm_post.engine.arcs import Arcs, ranges
 from pgm_post.engine.composition import counted, restricted, targets, trimmed, with_history
 from pgm_post.engine.sweep import BYTES_PER_ARC
 from pgm_post.engine.tables import Factor
+from pgm_post.evidence.raw_scores import units
+from pgm_post.graph.functions import Function, Written
 from pgm_post.model_parts import Parts, factor_name
 
 
@@ -46,14 +49,19 @@ class Product:
     ) -> None:
         self.parts, self.factors, self.found = parts, factors, found
         self.separators, self.context = separators, context
-        self.steps = steps_of(parts.structure, factors)
+        self._written: dict[str, int] = {}
+        if parts.structure.functions:
+            unread = (parts.vocabularies[n].states for n in parts.sizes if n not in parts.path)
+            texts_in_play = dict.fromkeys(chain(found.text, *unread))
+            self._written = {text: at for at, text in enumerate(texts_in_play)}
+        self.steps = steps_of(parts, list(map(self._bound, factors)))
         self.limit = parts.structure.memory // BYTES_PER_ARC
         self.empty = (found.text == "") & (found.state < 0) & (not parts.has_empty_state)
         paths = self._with_states(self._paths(texts))
         moves = moves_of(self.steps)
         start = np.zeros(moves.shape[1], np.int64)
         before = self.steps[FIRST].before
-        start[: len(before)] = [parts.sizes[n] for n, _ in before]
+        start[: len(before)] = [parts.sizes.get(n, -1) for n, _ in before]
         self.arcs, self._history = with_history(
             paths, self.slots.values, self.slots.kind, moves, start, self.limit
         )
@@ -93,6 +101,13 @@ class Product:
                 shares[factor_name(factor)] += float(scores.sum())
         return shares
 
+    def _bound(self, factor: Factor) -> Factor:
+        if not isinstance(factor.table, Function):
+            return factor
+        # A source that reads characters leaves the space after a word on it.
+        texts = map(str.strip if self.parts.reads_characters else str, self._written)
+        return replace(factor, table=factor.table.over(list(texts)))
+
     def _paths(self, texts: Sequence[str] | None) -> Arcs:
         """The candidates' own arcs, less the paths that are ruled out."""
         found, items = self.found, len(self.found.lengths)
@@ -106,7 +121,7 @@ class Product:
         if texts is not None:
             key = str if self.parts.alphabet is None else self.parts.alphabet.key
             wanted = [
-                key("".join(gap + word for word in text.split()) if gap else text)
+                key("".join(gap + unit for unit in self._in_path_order(units(text, gap))))
                 for gap, text in zip(self.separators, texts, strict=True)
             ]
             spelling = by_texts(wanted, found.item, list(map(key, self.spelt)))
@@ -117,6 +132,14 @@ class Product:
             for automaton in by_rules(self.parts, labels, items):
                 paths = restricted(paths, *automaton, self.limit)
         return paths
+
+    def _in_path_order(self, values: Sequence[str]) -> Sequence[str]:
+        fields = self.parts.structure.fields
+        return (
+            [values[fields.index(n)] for n in self.parts.path]
+            if len(values) == len(fields) > 0
+            else values
+        )
 
     def _with_states(self, paths: Arcs) -> Arcs:
         """Make the slots: each arc with every choice of states that its local factors allow."""
@@ -136,7 +159,7 @@ class Product:
                 kept, states, local = self._joined(step, row[own])
                 own = own[kept]
             else:
-                states = [np.full(len(own), self.parts.sizes[node]) for node in step.writes]
+                states = [np.full(len(own), self.parts.sizes.get(node, -1)) for node in step.writes]
                 local = found.score[row[own]] if number == EMPTY else np.zeros(len(own))
             values = np.zeros((len(own), 1 + max(len(s.writes) for s in self.steps)), np.int64)
             values[:, : len(states)] = np.transpose(states) if states else 0
@@ -160,9 +183,14 @@ class Product:
         local = found.score[rows[kept]].astype(float)
         states: dict[Hashable, np.ndarray] = {}
         for node in step.writes:
-            options = (
-                state[kept, None] if node == reader else np.arange(self.parts.sizes[node])[None]
-            )
+            if isinstance(node, Written):
+                names = np.array(self.parts.vocabularies[node.node].states, object)
+                texts = found.text[rows[kept]] if node.node == reader else names[states[node.node]]
+                options = np.fromiter(map(self._written.__getitem__, texts), np.int64)[:, None]
+            else:
+                options = (
+                    state[kept, None] if node == reader else np.arange(self.parts.sizes[node])[None]
+                )
             if len(kept) * options.shape[1] > 8 * self.limit:
                 raise OverflowError
             grid = {other: column[:, None] for other, column in states.items()} | {node: options}
@@ -179,7 +207,7 @@ class Product:
             possible, choice = np.nonzero(scores > -np.inf)
             states = {other: column[possible] for other, column in states.items()}
             kept, local = kept[possible], scores[possible, choice]
-            states[node] = state[kept] if node == reader else choice
+            states[node] = np.broadcast_to(options, scores.shape)[possible, choice]
         return kept, list(states.values()), local
 
     def _weigh(self) -> None:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pgm_post.engine.tables import Factor
-from pgm_post.graph.structure import Structure
+from pgm_post.graph.functions import Written
+from pgm_post.model_parts import Parts
 
 Variable = tuple[Hashable, int]  # a node and its lag
 EMPTY, END, FIRST = range(3)  # the kinds of step; position n of a fixed graph is FIRST + n
@@ -26,9 +27,11 @@ class Step(NamedTuple):
     links: Sequence[Factor] = ()
 
 
-def steps_of(structure: Structure, factors: Sequence[Factor]) -> list[Step]:
+def steps_of(parts: Parts, factors: Sequence[Factor]) -> list[Step]:
     """By kind."""
-    return (_repeated if structure.repeat else _fixed)(structure, factors)
+    nodes = dict.fromkeys(node for factor in factors for node, _ in factor.scope)
+    texts = [node for node in nodes if isinstance(node, Written)]
+    return (_repeated if parts.structure.repeat else _fixed)(parts, factors, texts)
 
 
 def moves_of(steps: Sequence[Step]) -> np.ndarray:
@@ -45,8 +48,9 @@ def moves_of(steps: Sequence[Step]) -> np.ndarray:
     return moves
 
 
-def _repeated(structure: Structure, factors: Sequence[Factor]) -> list[Step]:
-    nodes = [*structure.observed, *structure.context, *structure.hidden]
+def _repeated(parts: Parts, factors: Sequence[Factor], texts: list[Written]) -> list[Step]:
+    structure = parts.structure
+    nodes = [*structure.observed, *structure.context, *structure.hidden, *texts]
     reach = {node: int(node in structure.context) for node in nodes}
     for node, lag in (variable for factor in factors for variable in factor.scope):
         reach[node] = max(reach[node], lag)
@@ -56,14 +60,16 @@ def _repeated(structure: Structure, factors: Sequence[Factor]) -> list[Step]:
     return [Step(), Step(nodes, before, (), (), links), Step(nodes, before, after, local, links)]
 
 
-def _fixed(structure: Structure, factors: Sequence[Factor]) -> list[Step]:
+def _fixed(parts: Parts, factors: Sequence[Factor], texts: list[Written]) -> list[Step]:
     """An unobserved node comes with the first position that completes one of its factors."""
-    turn = {node: at for at, node in enumerate(structure.observed)}
+    structure, turn = parts.structure, {node: at for at, node in enumerate(parts.path)}
+    turn |= {text: turn[text.node] for text in texts if text.node in turn}
     scopes = [[node for node, _ in factor.scope] for factor in factors]
     ready = [max((turn[node] for node in scope if node in turn), default=-1) for scope in scopes]
     for node in (*structure.context, *structure.hidden):
         chances = (at for at, scope in zip(ready, scopes, strict=True) if node in scope and at >= 0)
         turn[node] = min(chances, default=0)
+    turn |= {text: turn[text.node] for text in texts}
     closes = [max(map(turn.__getitem__, scope)) for scope in scopes]
     needed = dict(turn)
     for at, scope in zip(closes, scopes, strict=True):

@@ -45,7 +45,7 @@ def compare(
     level, top = _level(per, structures), checked_top(top)
     if train is None and weights is not None:
         raise Error("`weights` belong to the examples in `train`, and there are none")
-    corpus = None if train is None else as_corpus(train, weights)
+    corpus = None if train is None else as_corpus(train, weights, *(s.graph for s in structures))
     known: list[Any] | None = None if calibration is None else list(as_records(calibration))
     left_out = LeftOut()
     lattices = list(labelled(test, left_out, ignore_context))
@@ -116,7 +116,9 @@ def _with_truths(corpus: Corpus | None, lattices: Sequence[Lattice]) -> Corpus |
     examples = list(corpus.examples)
     for lattice in lattices:
         certain = {name: value for name, value in lattice.context.items() if isinstance(value, str)}
-        examples.append(Example(lattice.truth or "", fields=certain, place=lattice.place))
+        text, values = ("", lattice.truth) if lattice.fields else (lattice.truth, {})
+        values = {str(name): str(value) for name, value in values.items()}
+        examples.append(Example(text, fields=certain | values, place=lattice.place))
     return replace(corpus, examples=examples)
 
 

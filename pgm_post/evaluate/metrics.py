@@ -34,7 +34,7 @@ class Marks:
 
 
 def unit_name(separator: str) -> str:
-    return "word" if separator else "character"
+    return {"": "character", " ": "word"}.get(separator, "field")
 
 
 def position_separator(lattice: Lattice, separator: str) -> str:
@@ -49,8 +49,12 @@ def first_choice(lattice: Lattice, separator: str = "") -> str:
     if lattice.arcs:
         return position_separator(lattice, separator).join(filter(None, _best_path(lattice)))
     best = min if lattice.kind == "distance" else max
-    labels = (best(position, key=itemgetter(1))[0] for position in lattice.positions if position)
-    return position_separator(lattice, separator).join(filter(None, labels))
+    labels = [
+        best(position, key=itemgetter(1))[0] if position else "" for position in lattice.positions
+    ]
+    return position_separator(lattice, separator).join(
+        labels if lattice.fields else filter(None, labels)
+    )
 
 
 def _best_path(lattice: Lattice) -> tuple[str, ...]:

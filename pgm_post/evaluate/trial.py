@@ -1,6 +1,6 @@
 """One structure's results on the test lattices, record by record, so that they can be paired."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 
@@ -10,7 +10,7 @@ from pgm_post.evaluate.evaluation import as_read_by
 from pgm_post.evaluate.metrics import first_choice, is_truth, mark, position_separator
 from pgm_post.evidence.raw_scores import units
 from pgm_post.lattice import Lattice, Reading, Readings
-from pgm_post.model import Model, fit
+from pgm_post.model import Model, compile, fit
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +47,13 @@ class Trial:
         if not lattices:
             return
         between = position_separator(lattices[0], self.separator)
-        model = _without_tables(between, map(like.decoder.prepared, calibration))
-        decoded = self._decode(model, [replace(lattice, unit=None) for lattice in lattices])
+        between = self.separator if lattices[0].frames else between
+        model = _without_tables(
+            between, like.structure.fields, map(like.decoder.prepared, calibration)
+        )
+        decoded = self._decode(
+            model, [one if one.frames else replace(one, unit=None) for one in lattices]
+        )
         for number, lattice, readings, score in zip(test, lattices, *decoded, strict=True):
             if readings:  # Of equal scores the decoder may prefer another.
                 first = Reading(first_choice(lattice, self.separator), readings[0].probability)
@@ -77,11 +82,14 @@ class Trial:
         )
 
 
-def _without_tables(separator: str, calibration: Iterable[Lattice]) -> Model:
+def _without_tables(
+    separator: str, fields: Sequence[Hashable], calibration: Iterable[Lattice]
+) -> Model:
     """Its vocabulary is open, so calibration treats all labels alike and keeps their order."""
-    graph: nx.DiGraph = nx.DiGraph(repeat=True)
-    graph.add_node("label", unit="word" if separator else "character")
-    model = fit(graph, ["a"]).replace(learned=[])
+    graph: nx.DiGraph = nx.DiGraph(repeat=not fields)
+    graph.add_nodes_from(fields, field=True)
+    graph.add_nodes_from(["label"] * (not fields), unit="word" if separator else "character")
+    model = compile(graph) if fields else fit(graph, ["a"]).replace(learned=[])
     aligned = [
         replace(lattice, unit=None)
         for lattice in calibration

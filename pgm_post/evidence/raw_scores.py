@@ -155,7 +155,7 @@ def without(lattice: Lattice, marks: set[str]) -> Lattice:
 
 def units(text: str, separator: str) -> Sequence[str]:
     """A reading's text, position by position."""
-    return text.split() if separator else text
+    return text.split(None if separator == " " else separator) if separator else text
 
 
 def aligned_truth(lattices: Sequence[Lattice], separator: str) -> list[str | None]:

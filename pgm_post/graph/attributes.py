@@ -76,6 +76,7 @@ NODE: dict[str, Check] = {
         lambda value: isinstance(value, Collection) and len(value) > 0,
         "a string, list or range with at least one state",
     ),
+    "field": _FLAG,
     "hidden": _FLAG,
     "context": _FLAG,
     "unit": _one_of("character", "word"),

@@ -36,6 +36,7 @@ class GivenTable:
     key: Hashable
     live: bool
     turned: bool = False
+    name: str | None = None
 
     @property
     def parameters(self) -> int:
@@ -143,7 +144,7 @@ def own_copy(graph: nx.Graph) -> nx.Graph:
     for *_, options in (*graph.nodes(data=True), *graph.edges(data=True)):
         for name in options.keys() & _TABLES:
             value = options[name]
-            if not _is_live(value):
+            if not _is_live(value) and not callable(value):
                 options[name] = value.clone() if isinstance(value, Tensor) else deepcopy(value)
     return graph
 

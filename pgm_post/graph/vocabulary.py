@@ -18,6 +18,7 @@ _CORE = re.compile(r"\w(?:.*\w)?", re.DOTALL)
 ANY_UNKNOWN = "<unk>"  # the only class of a model that has it
 LONGEST_SUFFIX = 3
 UNLABELLED = ("_",)  # the one state of a node that the data says nothing about
+ANY = "<any value>"  # the one class of a field: all the values that are not among its states
 NUMBERS = ("0", "00", "000", "0000", "00000", "0.0", "0a")
 SHAPES = ("lower", "title", "upper", "letter", "other", "mark", *NUMBERS)
 
@@ -73,6 +74,10 @@ class Vocabulary:
     classes: int = 0
     log_frequencies: np.ndarray = field(default_factory=lambda: np.zeros(0, np.float32))
 
+    @classmethod
+    def of_field(cls, seen: Iterable[str], fold: bool) -> "Vocabulary":
+        return cls((*sorted({*map(folded if fold else str, seen)}), ANY), True, fold, 1)
+
     def __len__(self) -> int:
         return len(self.states)
 
@@ -105,7 +110,7 @@ class Vocabulary:
 
     def pieces(self, label: str, separator: str) -> list[str]:
         """The states in a label, as the vocabulary spells them if it is closed. One stays one."""
-        whole = self.key(label) in self.numbers
+        whole = self.key(label) in self.numbers or separator not in ("", " ")
         pieces = [label] if whole else label.split() if separator else list(label)
         states = [-1 if self.open else self.numbers.get(self.key(text), -1) for text in pieces]
         return [text if n < 0 else self.states[n] for text, n in zip(pieces, states, strict=True)]
@@ -121,6 +126,8 @@ class Vocabulary:
         state = self.numbers.get(self.key(text), -1)
         if state >= 0 or not self.classes:
             return state
+        if self.states[-1] == ANY:
+            return self.known
         # Word recognisers leave punctuation attached: "said," is the word "said".
         if not text.isalpha() and (core := _CORE.search(text)) and core[0] != text:
             return self._state(core[0])

@@ -69,7 +69,7 @@ def decode_files(
     started = _ahead(_start(model, settings, routes, submit or run_here, tally.journal), ahead)
     for target, outcomes in groupby(started, lambda pair: pair[0].target):
         with suppress(_NotWholeError), atomic(target, binary=True) as stream:
-            files, heading = set(), header(settings.to or "")
+            files, heading = set(), header(settings.to or "", model.structure.fields)
             for route, wait in outcomes:
                 outcome = wait()
                 tally.count(route, outcome)

@@ -140,7 +140,13 @@ def _decode_records(model: Model, settings: Settings, task: Task) -> Outcome:
         answers = list(model.decode(records, settings.top, settings.tokens))
         format, bound = settings.output_format(task.format), settings.reject_below
         lines = [
-            encode(format, record.id, readings, accepted(readings, bound))
+            encode(
+                format,
+                record.id,
+                readings,
+                accepted(readings, bound),
+                fields=model.structure.fields,
+            )
             for record, readings in zip(records, answers, strict=True)
         ]
     faults = [answer.reason for answer in answers if answer.malformed]

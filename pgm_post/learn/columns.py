@@ -26,18 +26,32 @@ def tabulate(
     weights = np.array([example.weight for example in examples], float)
     if not weights.any():
         raise Error("there is no training example with a weight above 0")
-    spelled = zip(*_spell(structure, examples), strict=True)
-    texts: dict[Hashable, Sequence[str]] = dict(zip(structure.observed, spelled, strict=True))
+    texts: dict[Hashable, Sequence[str]] = {}
+    if structure.fields:
+        texts = {node: _field(structure, node, examples) for node in structure.fields}
+        # A field named "count" is no weight.
+        if examples[0].fields.get("_weight") in set(map(_header, structure.fields)):
+            weights = np.ones(len(examples))
+    else:
+        texts |= zip(
+            structure.observed, zip(*_spell(structure, examples), strict=True), strict=True
+        )
     for node in (*structure.hidden, *structure.context):
         texts[node] = _field(structure, node, examples)
 
     vocabularies, columns = {}, {}
     alphabet = {text for node in structure.observed for text in texts[node]}
     for node, values in texts.items():
-        seen = alphabet if node in structure.observed else set(values) - {""}
+        seen = (
+            alphabet if node in structure.observed and not structure.fields else set(values) - {""}
+        )
         states = structure.states[node] or tuple(sorted(seen)) or ("",)
         vocabularies[node] = Vocabulary(states, fold=structure.options(node).get("fold", False))
+        if node in structure.fields and not structure.states[node]:
+            vocabularies[node] = Vocabulary.of_field(seen, vocabularies[node].fold)
         column = vocabularies[node].index(values)
+        if vocabularies[node].open:
+            column[column == vocabularies[node].known] = MISSING
         for row in np.flatnonzero(column == MISSING).tolist():
             if values[row]:
                 cause = f"{values[row]!r} is no state of node {node!r}"
@@ -89,10 +103,12 @@ def _spell(structure: Structure, examples: Sequence[Example]) -> list[Sequence[s
 
 def _field(structure: Structure, node: Hashable, examples: Sequence[Example]) -> list[str]:
     name = structure.options(node).get("column", str(node))
-    header = "_".join(name.lower().split())
+    header = _header(name)
     values = [str(example.fields.get(name, example.fields.get(header, ""))) for example in examples]
     needed = any(node in (edge.source, edge.target) for edge in structure.learned)
     if needed and not any(values):
+        if node in structure.fields:
+            raise Error(f"node {node!r}: the training data has no field {name!r}")
         if node in structure.context:
             message = f"the training data has no column {name!r}, so node {node!r} has no effect"
             warnings.warn(message, stacklevel=2)
@@ -102,3 +118,7 @@ def _field(structure: Structure, node: Hashable, examples: Sequence[Example]) ->
                 f"{name!r}; add one, or declare its `states` to learn it without labels"
             )
     return values
+
+
+def _header(name: Hashable) -> str:
+    return "_".join(str(name).lower().split())

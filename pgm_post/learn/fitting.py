@@ -70,7 +70,10 @@ def _declared(structure: Structure) -> dict[Hashable, Vocabulary]:
         raise Error(f"{edge} has no table; give it a `log_potential`, or fit the graph to data")
     vocabularies = {}
     for node, states in structure.states.items():
-        if states is None:
+        fold = structure.options(node).get("fold", False)
+        if states is None and node not in structure.fields:
             raise Error(f"node {node!r} has no `states`; declare them, or fit the graph to data")
-        vocabularies[node] = Vocabulary(states, fold=structure.options(node).get("fold", False))
+        vocabularies[node] = (
+            Vocabulary(states, fold=fold) if states else Vocabulary.of_field((), fold)
+        )
     return vocabularies

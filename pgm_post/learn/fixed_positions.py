@@ -156,11 +156,8 @@ def _families(
             )
         parents: list[Any] = list(dict.fromkeys(edge.source for edge in reversed(edges)))
         if node in structure.observed:
-            parents.sort(
-                key=lambda parent: (
-                    -abs(parent - node) if parent in structure.observed else -math.inf
-                )
-            )
+            place = {one: at for at, one in enumerate(structure.observed)}
+            parents.sort(key=lambda parent: -abs(place.get(parent, math.inf) - place[node]))
         if parents or node not in given:
             yield (*parents, node), float(weights.pop())
 

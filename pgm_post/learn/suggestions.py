@@ -59,7 +59,7 @@ def suggest(
         return learn_graph(as_corpus(examples, weights), method, max_parents)
     if method is not None:
         raise Error("a method learns a new graph; give a method or a graph, not both")
-    return extend_graph(graph, as_corpus(examples, weights), max_parents)
+    return extend_graph(graph, as_corpus(examples, weights, graph), max_parents)
 
 
 def learn_graph(corpus: Corpus, method: str | None, max_parents: int | None) -> Suggestion:

@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from functools import cache
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 
 import pgm_post as pp
 from pgm_post.decoding import decoder
-from tests.enumeration import SHAPES, enumerate_scores, spell
+from tests.enumeration import SHAPES, enumerate_scores, spell, table
 
 LABELS = ["a", "b", "c", "a", "b", "", "ab", "ba", "?"]
 
@@ -73,7 +74,40 @@ def open_vocabulary(pattern, segment=False):
     return draw
 
 
+def with_functions(shape):
+    """The same graphs, with each table a function that is called on the candidates in play."""
+
+    def draw(rng):
+        model, weight, size = closed(shape)(rng)
+        graph = model.graph
+        edges = [(options.get("axes", (u, v)), options) for u, v, options in graph.edges(data=True)]
+        nodes = [
+            (options.get("scope", [node]), options) for node, options in graph.nodes(data=True)
+        ]
+        for scope, options in (*nodes, *edges):
+            if (table := options.get("log_potential")) is not None:
+                members = [scope[0]] * (table.ndim - len(scope)) + list(scope)
+                options["log_potential"] = cell_of(
+                    table, [graph.nodes[n]["states"] for n in members]
+                )
+        with mock.patch("pgm_post.graph.functions.MOST_TABULATED", 0):
+            return pp.compile(graph), weight, size
+
+    return draw
+
+
+def cell_of(table, states):
+    def read(*values):
+        return table[tuple(own.index(value) for own, value in zip(states, values, strict=True))]
+
+    return {2: lambda a, b: read(a, b), 3: lambda a, b, c: read(a, b, c)}.get(table.ndim, read)
+
+
 GRAPHS = {
+    **{
+        f"{shape}, functions": with_functions(shape)
+        for shape in ("fixed, hidden", "skipping", "tags, rules")
+    },
     **{shape: closed(shape) for shape in SHAPES},
     "chain, beam": closed("chain", beam=np.inf),
     "tags, rules, prune": closed("tags, rules", prune={"keep": 99, "below": 0}),
@@ -193,3 +227,43 @@ def test_every_combination_agrees_with_enumeration(seed, monkeypatch):
         if length or all(sum(len(arc[0]) for arc in path) <= 6 for path in paths):
             print(form, shape, ask.__name__, lattice)
             ask(model, lattice, *enumerated(paths, weight), rng)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fields_agree_with_enumeration(seed):
+    """Open or closed, with a hidden node, a pattern, and values that are empty or hold spaces."""
+    rng, values, names = np.random.default_rng(seed), ["a", "b c", "", "ab"], ["w", "x", "y", "z"]
+    graph, scores = nx.DiGraph(), {}
+    for name in names:
+        graph.add_node(
+            name, field=True, **({"states": values} if seed % 2 or rng.random() < 0.3 else {})
+        )
+    graph.add_node("h", states=values[:2])
+    graph.nodes["y"]["pattern"] = "a?b?.?c?"[: rng.choice([4, 8])]
+    for _ in range(3):
+        scope = tuple(map(str, rng.choice([*names, "h"], 2, replace=False)))
+        scores[scope] = table(rng, 4, 4)
+    for number, (scope, cells) in enumerate(scores.items()):
+        graph.add_node(f"f{number}", scope=scope, log_potential=cell_of(cells, [values] * 2))
+    evidence, weights = rng.dirichlet(np.ones(4), 4), Counter()
+    for *run, hidden in itertools.product(*[range(4)] * 4, range(2)):
+        state = dict(zip([*names, "h"], [*run, hidden], strict=True))
+        if re.fullmatch(graph.nodes["y"]["pattern"], values[state["y"]]):
+            score = sum(cells[state[a], state[b]] for (a, b), cells in scores.items())
+            weights[tuple(values[n] for n in run)] += (
+                math.exp(score) * evidence[range(4), run].prod()
+            )
+    lattice = pp.Lattice(
+        fields={
+            n: dict(zip(values, row, strict=True)) for n, row in zip(names, evidence, strict=True)
+        }
+    )
+    model = pp.compile(graph)
+    (readings,) = model.decode([lattice], 3)
+    expected = [
+        (own, pytest.approx(mass / weights.total(), abs=1e-4))
+        for own, mass in weights.most_common(3)
+    ]
+    assert [(tuple(one.values.values()), one.probability) for one in readings] == expected
+    rival = pp.explain(model, lattice, readings[2].values).readings[1]
+    assert rival.probability == expected[2][1]

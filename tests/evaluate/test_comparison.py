@@ -107,8 +107,8 @@ def test_the_recogniser_keeps_its_spaces_beside_a_model_that_spells(words):
     line = pp.Lattice([[(c, 1.0)] for c in "we read boks"], truth="we read books", unit="character")
     result = pp.compare({"english": pp.load("english")}, test=[line])
     assert by_name(result)["recogniser alone"]["accuracy"] == 2 / 3
-    with pytest.raises(pp.Error, match=r"'unigram': a lattice: .* needs spell=True"):
-        pp.compare(words, train=["we read"], test=[line])
+    result = pp.compare(words, train=["we read"], test=[line])
+    assert by_name(result)["unigram"]["accuracy"] == 2 / 3
 
 
 def test_a_record_is_left_out_only_if_it_is_bad_for_all(graphs, codes, scans):

@@ -46,7 +46,8 @@ def test_a_rule_leaves_one_reading_or_none():
     text = str(explain(model, lattice))
     assert "winner      <b>" in text
     assert "rival" not in text
-    with pytest.raises(pp.Error, match="lattice 'a': the model cannot read 'bbb'"):
-        explain(model, lattice, against="bbb")
+    assert explain(model, lattice, against="bbb").readings[1].scores["rule list"] == -math.inf
+    with pytest.raises(pp.Error, match="lattice 'a': the model cannot read 'bb'"):
+        explain(model, lattice, against="bb")
     with pytest.raises(pp.Error, match="no reading fits"):
         explain(model, pp.Lattice([[("b", 1)]]))

@@ -22,7 +22,8 @@ def read_examples(
 ) -> Iterator[Example]:
     """The example is in `column`, or else in the first column that is named and not the weight.
 
-    The field `_spreadsheet` tells the fitter that digits may have lost their leading zeros.
+    The field `_spreadsheet` tells the fitter that digits may have lost their leading zeros, and
+    `_weight` which column gave the weight.
     """
     name, wanted = name_of(file), column and column_name(column)
     table = open_table(file, encoding, [*WEIGHT_COLUMNS, wanted or "text"])
@@ -47,9 +48,9 @@ def read_examples(
             continue  # The header again, where files were joined.
         # Reversed, so that the first of two columns with one name counts.
         fields = {key: cell.strip() for key, cell in [*zip(header, row, strict=False)][::-1] if key}
-        if not (text := fields.pop(wanted, "")):
+        if not (text := fields.get(wanted, "")):
             raise Error(f"{where}: the column {wanted!r} is empty")
-        weight = _weight(fields.pop(weights, ""), decimal or ".", where) if weights else 1.0
+        weight = _weight(fields.get(weights, ""), decimal or ".", where) if weights else 1.0
         if (
             line == rows[-1][0]
             and _TOTAL.fullmatch(text)
@@ -58,7 +59,9 @@ def read_examples(
             warnings.warn(f"{where}: passed over, as it is the sum of the rows", stacklevel=2)
             return
         total += weight
-        yield Example(text, weight, {**fields, "_spreadsheet": "yes"}, where)
+        yield Example(
+            text, weight, {**fields, "_spreadsheet": "yes", "_weight": weights or ""}, where
+        )
 
 
 def _assumed_header(rows: list[Row], name: str) -> list[str]:

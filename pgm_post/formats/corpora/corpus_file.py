@@ -96,7 +96,8 @@ def _truths(file: File, encoding: str | None) -> Iterator[Example]:
         if record.truth is None:
             raise Error(f'{record.place}: no "truth" to train on')
         fields = {key: value for key, value in record.context.items() if isinstance(value, str)}
-        yield Example(record.truth, fields=fields, place=record.place)
+        text, values = ("", record.truth) if record.fields else (record.truth, {})
+        yield Example(text, fields=fields | values, place=record.place)
 
 
 def _format(file: File, column: str | None, encoding: str | None) -> str:

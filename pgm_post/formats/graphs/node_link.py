@@ -12,7 +12,18 @@ import numpy as np
 from pgm_post.errors import Error
 
 _TUPLES = ("scope", "axes")
-_FLAGS = ("repeat", "hidden", "context", "fold", "trigger", "expand", "propose", "spell", "segment")
+_FLAGS = (
+    "repeat",
+    "field",
+    "hidden",
+    "context",
+    "fold",
+    "trigger",
+    "expand",
+    "propose",
+    "spell",
+    "segment",
+)
 _NUMBERS = ("weight", "beam", "drift", "invalid", "mix", "unknown")
 _LAGS = re.compile(r"[\[(' ]*\d{1,9}(\.0)?([ ,']+\d{1,9}(\.0)?)*[\])', ]*")
 

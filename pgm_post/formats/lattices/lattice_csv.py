@@ -1,4 +1,7 @@
-"""Lattices as CSV: one row per candidate, with the columns `id,position,label,score`."""
+"""Lattices as CSV: one row per candidate, with the columns `id,position,label,score`.
+
+A form has `field` in place of `position`.
+"""
 
 import re
 from collections import Counter
@@ -25,10 +28,11 @@ def read_lattice_csv(file: File, hints: Hints) -> Iterator[Lattice | BadRecord]:
     The first pass counts each record's rows, so the second holds a record only until it is whole.
     """
     kind, encoding, decimal = hints.kind, hints.encoding, hints.decimal
-    table, name = open_table(file, encoding, COLUMNS), name_of(file)
+    table, name = open_table(file, encoding, (*COLUMNS, "field")), name_of(file)
     if not head(file, encoding).strip():
         return
-    if missing := [column for column in COLUMNS[:3] if column not in table.header]:
+    needed = ("id", "field", "label") if _is_form(table.header) else COLUMNS[:3]
+    if missing := [column for column in needed if column not in table.header]:
         raise Error(f"{name}: no column {missing[0]!r}; a lattice needs {','.join(COLUMNS)}")
     held = list(table.rows(limits.TRAINING)) if is_pipe(file) else None
     remaining: Counter[str] = Counter()
@@ -52,7 +56,7 @@ def _with_ids(table: Table, held: Iterable[Row] | None) -> Iterator[tuple[str, R
     """Each row with its record's id. An empty cell, as merged cells leave, repeats the last."""
     index, identifier = table.header.index("id"), ""
     for row in table.rows() if held is None else held:
-        if row[1][index].lower() == "id" and "position" in map(str.lower, row[1]):
+        if row[1][index].lower() == "id" and "label" in map(str.lower, row[1]):
             continue  # The header again, where files were joined.
         identifier = row[1][index].strip() or identifier
         yield identifier, row
@@ -62,19 +66,28 @@ def _lattice(
     identifier: str, rows: list[Row], table: Table, kind: str | None, decimal: str
 ) -> Lattice | BadRecord:
     name = name_of(table.file)
-    positions: dict[float, list[Any]] = {}
+    positions: dict[Any, list[Any]] = {}
+    truths: dict[str, str] = {}
+    form = _is_form(table.header)
     others: dict[str, Any] = {}
-    for line, cells in _without_floats(rows, table.header):
+    for line, cells in rows if form else _without_floats(rows, table.header):
         row = dict(zip(table.header, cells, strict=False))
         try:
             if "".join(cells[len(table.header) :]).strip():
                 raise Error("more cells than the header has; quote any cell that holds a comma")
             score = [number(row["score"], decimal)] if row.get("score", "").strip() else []
-            positions.setdefault(_position(row["position"]), []).append([row["label"], *score])
+            key = row.pop("field").strip() if form else _position(row["position"])
+            if form and (true := row.pop("truth", "").strip()):
+                truths[str(key)] = true
+            positions.setdefault(key, []).append([row["label"], *score])
         except Error as error:
             return BadRecord(f"{place(name, line)}: {error}", identifier)
         others = {key: cell for key, cell in row.items() if key and cell.strip()} | others
     where = place(name, rows[0][0])
+    if form:
+        record = {key: others.pop(key, None) for key in ("kind", *COLUMNS)}
+        record |= {"id": identifier, "fields": positions, "truth": truths, "context": others}
+        return to_lattice(record, where, kind)
     order = range(int(min(1, *positions)), int(min(1, *positions)) + len(positions))
     if absent := [index for index in order if index not in positions]:
         return BadRecord(f"{where}: position {absent[0]} has no row", identifier)
@@ -103,6 +116,10 @@ def _whole(cell: str) -> str:
     return str(int(value)) if value.is_integer() and value < 2**53 else cell
 
 
+def _is_form(header: list[str]) -> bool:
+    return "field" in header and "position" not in header
+
+
 def _position(cell: str) -> float:
     value = number(cell.replace(",", ".")) if cell[:1].isdigit() else -1.0
     if value < 0 or not value.is_integer():
@@ -111,9 +128,9 @@ def _position(cell: str) -> float:
 
 
 def _recognises(sample: Sample) -> bool:
-    header = open_table(sample.file, sample.hints.encoding, ("position", "label")).header
+    header = open_table(sample.file, sample.hints.encoding, ("position", "field", "label")).header
     is_empty = sample.suffix == ".csv" and not sample.text.strip()
-    return is_empty or {"position", "label"} <= set(header)
+    return is_empty or ("label" in header and bool({"position", "field"} & set(header)))
 
 
 FORMAT = Format("csv", (".csv",), _recognises, lattices=read_lattice_csv, rank=3)

@@ -3,6 +3,7 @@
 import math
 import unicodedata
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import lru_cache
@@ -16,7 +17,7 @@ from pgm_post.formats.text.numbers import number
 from pgm_post.lattice import KINDS, ROUNDED_ONE, BadRecord, Lattice, joined
 
 _UNITS = ("character", "word")
-_KEYS = frozenset({"positions", "arcs", "kind", "id", "truth", "context", "unit"})
+_KEYS = frozenset({"positions", "arcs", "fields", "kind", "id", "truth", "context", "unit"})
 
 
 def to_lattice(record: Any, place: str, kind: str | None = None) -> Lattice | BadRecord:
@@ -35,8 +36,10 @@ def to_lattice(record: Any, place: str, kind: str | None = None) -> Lattice | Ba
         )
     try:
         kind = _choice(record.get("kind") or kind, "kind", KINDS)
-        if "arcs" in record and "positions" in record:
-            raise Error('a record has "positions" or "arcs", not both')
+        if ("arcs" in record) + ("positions" in record) + ("fields" in record) > 1:
+            raise Error('a record has one of "positions", "arcs" and "fields"')
+        if "fields" in record:
+            return replace(_form(record, kind), id=identifier, place=place)
         spans, listed = _arcs(record["arcs"]) if "arcs" in record else ([], record.get("positions"))
         positions, kind = _positions(listed, kind, "arc" if "arcs" in record else "position")
         truth = _truth(record.get("truth"), positions, "arcs" not in record)
@@ -66,6 +69,20 @@ def _choice(value: Any, what: str, known: tuple[str, ...]) -> str | None:
     return tidy or None
 
 
+def _form(record: dict[str, Any], kind: str | None) -> Lattice:
+    fields, truth = record["fields"], record.get("truth")
+    if type(fields) is not dict or type(truth) not in (dict, type(None)):
+        raise Error(
+            '"fields" must be an object with candidates by name, and "truth" one with values'
+        )
+    names = list(map(composed, fields))
+    listed = [own if type(own) in (list, dict) else [own] for own in fields.values()]
+    positions, kind = _positions(listed, kind, "field", names)
+    truth = truth and {composed(name): _label(value, "a truth") for name, value in truth.items()}
+    named = dict(zip(names, positions, strict=True))
+    return Lattice((), kind, None, truth or None, _context(record.get("context")), fields=named)
+
+
 def _arcs(arcs: Any) -> tuple[list[Any], list[Any]]:
     """Each arc's start and end, and its label and score as a position of their own."""
     if type(arcs) is not list or any(type(arc) is not list or len(arc) != 4 for arc in arcs):
@@ -73,7 +90,9 @@ def _arcs(arcs: Any) -> tuple[list[Any], list[Any]]:
     return [arc[:2] for arc in arcs], [[arc[2:]] for arc in arcs]
 
 
-def _positions(positions: Any, kind: str | None, what: str) -> tuple[list[Any], str]:
+def _positions(
+    positions: Any, kind: str | None, what: str, names: Sequence[str] = ()
+) -> tuple[list[Any], str]:
     if type(positions) is not list:
         cause = "is missing" if positions is None else "must be a list of lists of candidates"
         raise Error(f'"positions" {cause}')
@@ -86,7 +105,7 @@ def _positions(positions: Any, kind: str | None, what: str) -> tuple[list[Any], 
         try:
             tidied.append(_candidates(position))
         except Error as error:
-            raise Error(f"{what} {index}: {error}") from None
+            raise Error(f"{what} {repr(names[index]) if names else index}: {error}") from None
     kind = _kind_of([s for _, s in chain.from_iterable(tidied) if s is not None], kind)
     for candidates in tidied:
         if candidates and candidates[0][1] is None:
