@@ -1,5 +1,6 @@
 """The English corpora and word lists that the recipes share."""
 
+import lzma
 import re
 from collections.abc import Iterable
 from importlib.resources import files
@@ -21,6 +22,12 @@ def _treebank(data: Path, split: str) -> Path:
 
 def ewt(data: Path, split: str) -> list[Example]:
     return read_corpus(_treebank(data, split)).examples
+
+
+def books(data: Path, split: str) -> list[str]:
+    """The paragraphs of the public-domain books."""
+    text = lzma.decompress((data / "english" / "books" / f"{split}.txt.xz").read_bytes()).decode()
+    return list(filter(None, text.split("\n")))
 
 
 def email(data: Path, split: str) -> list[Example]:

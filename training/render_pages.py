@@ -26,11 +26,9 @@ FONTS = {
         *["Nimbus Mono PS", "C059", "P052", "URW Bookman"],
     ],
     "fonts-freefont-ttf": ["FreeSerif", "FreeSans"],
-    "fonts-crosextra-carlito": ["Carlito"],
-    "fonts-crosextra-caladea": ["Caladea"],
     "fonts-linuxlibertine": ["Linux Libertine O"],
-    "fonts-open-sans": ["Open Sans"],
-    "fonts-sil-charis": ["Charis SIL"],
+    "fonts-oldstandard": ["Old Standard TT"],
+    "fonts-ebgaramond": ["EB Garamond"],
 }
 DPI = 300
 MARGIN = 120

@@ -12,25 +12,37 @@ from training.sphinx_file import read_trigrams
 
 
 def pruned_trigrams(least: Sequence[float]) -> Arpa:
-    """Keep the bigrams and trigrams whose loss would cost more than `least` nats a word."""
     names, (single, *longer) = read_trigrams()
-    words = np.array(names, object)
     unigram = np.exp(single.log_probabilities)
-    history = np.where(words == "<s>", unigram[names.index("</s>")], unigram)
-    table: Table = unigram_table(np.maximum(unigram, 1e-30))
-    model = Arpa(dict(_entries(words[single.words], single.log_probabilities)), {})
-    for grams, floor in zip(longer, least, strict=True):
-        cells = tuple(grams.words.T)
+    shares = np.where(np.array(names) == "<s>", unigram[names.index("</s>")], unigram)
+    return pruned(names, unigram, shares, [(g.words, g.log_probabilities) for g in longer], least)
+
+
+def pruned(
+    names: Sequence[str],
+    unigram: np.ndarray,
+    shares: np.ndarray,
+    longer: Sequence[tuple[np.ndarray, np.ndarray]],
+    least: Sequence[float],
+) -> Arpa:
+    """Keep the bigrams and trigrams whose loss would cost more than `least` nats a word.
+
+    `shares` is how often each word stands in text; `longer` has n-grams and log probabilities.
+    """
+    words, unigram = np.array(names, object), np.maximum(unigram, 1e-30)
+    table: Table = unigram_table(unigram)
+    model = Arpa(dict(_entries(words[:, None], np.log(unigram))), {})
+    for (grams, logs), floor in zip(longer, least, strict=True):
+        cells = tuple(grams.T)
         keys = np.ravel_multi_index(cells, (len(words),) * len(cells))
-        seen = np.exp(grams.log_probabilities)
-        share = history[cells[0]] * seen * (np.exp(table.lookup(cells[:2])) if cells[2:] else 1)
+        seen = np.exp(logs)
+        share = shares[cells[0]] * seen * (np.exp(table.lookup(cells[:2])) if cells[2:] else 1)
         backed_off = renormalised(keys, seen, table).backoff.lookup(cells[:-1])
-        backed_off = backed_off + table.lookup(cells[1:])
-        kept = share * np.abs(grams.log_probabilities - backed_off) > floor
-        table = pruned = renormalised(keys[kept], seen[kept], table)
-        model.log_probabilities.update(_entries(words[grams.words[kept]], np.log(seen[kept])))
-        contexts = np.unique(grams.words[kept, :-1], axis=0)
-        model.backoffs.update(_entries(words[contexts], pruned.backoff.lookup(tuple(contexts.T))))
+        kept = share * np.abs(logs - backed_off - table.lookup(cells[1:])) > floor
+        table = level = renormalised(keys[kept], seen[kept], table)
+        model.log_probabilities.update(_entries(words[grams[kept]], logs[kept]))
+        contexts = np.unique(grams[kept, :-1], axis=0)
+        model.backoffs.update(_entries(words[contexts], level.backoff.lookup(tuple(contexts.T))))
     return model
 
 
