@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pgm_post.learn.pomegranate_models import from_pomegranate, to_pomegranate
     from pgm_post.learn.suggestions import suggest
     from pgm_post.model import Model, compile, fit, load
-    from pgm_post.pages.correction import correct_page
+    from pgm_post.pages.correction import correct_page, correct_text
 
 __version__ = "0.1.0"
 
@@ -30,6 +30,7 @@ __all__ = [
     "compare",
     "compile",
     "correct_page",
+    "correct_text",
     "ctc",
     "draw",
     "explain",
@@ -55,7 +56,7 @@ _MODULES = {
     "lattice": ["Lattice", "Reading"],
     "learn.pomegranate_models": ["from_pomegranate", "to_pomegranate"],
     "model": ["Model", "compile", "fit", "load"],
-    "pages.correction": ["correct_page"],
+    "pages.correction": ["correct_page", "correct_text"],
     "drawing.picture": ["draw"],
     "learn.suggestions": ["suggest"],
 }

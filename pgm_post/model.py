@@ -1,6 +1,6 @@
 """A graph with its tables."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from os import PathLike
@@ -24,6 +24,7 @@ from pgm_post.engine.semirings import Best
 from pgm_post.errors import Error, did_you_mean
 from pgm_post.evidence.adaptation import adapted
 from pgm_post.evidence.calibration import calibrated
+from pgm_post.formats.corpora.word_list import word_counts
 from pgm_post.formats.model_file import read_stored, write_stored
 from pgm_post.graph.potentials import own_copy
 from pgm_post.lattice import BadRecord, Lattice, Readings
@@ -83,6 +84,13 @@ class Model:
     def adapt(self, lattices: Iterable[Lattice | BadRecord]) -> Self:
         """A new model that has learned from `lattices` alone, by EM. No truth is needed or used."""
         return type(self)(adapted(self.decoder, lattices), self.device)
+
+    def with_words(self, words: Iterable[str] | Mapping[str, float] | str | PathLike[str]) -> Self:
+        """A new model that knows the user's names and terms: a list, a dict of counts or a file."""
+        if (speller := self.sources.get("spell")) is None:
+            raise Error("the model has no node with `spell`, so it takes no words; train on them")
+        speller = speller.with_words(word_counts(words))  # type: ignore[attr-defined]
+        return self.replace(sources={**self.sources, "spell": speller})
 
     @torch.no_grad()
     def best(self, evidence: Any, lengths: Any = None, top: int = 1, *, tables: Any = None) -> Best:

@@ -1,123 +1,164 @@
-"""Train the channel and the judge that every speller starts with.
+"""Learn the channel and the outline of print that every speller starts with.
 
     python -m training.channel ../shared/data PAGES
 
-PAGES is a folder for the rendered pages; those already there are kept. Their prose is from Debian's
-`fortunes`, which the language model has not seen. Build the `english` model again afterwards.
+PAGES is a folder for the rendered pages; those already there are kept. Build the `english` model
+again afterwards.
 """
 
-import string
+import re
 import sys
+import tarfile
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from random import Random
 
-import networkx as nx
 import numpy as np
+from rapidfuzz.distance import Levenshtein
+from scipy.optimize import minimize
+from wordfreq import word_frequency
 
-import pgm_post as pp
-from pgm_post.candidates.spelling.channel import Channel
-from pgm_post.candidates.spelling.default import save_default_networks
-from pgm_post.candidates.spelling.glyphs import ABSENT, NOTHING, Glyphs, decode
-from pgm_post.candidates.spelling.judge import Judge, Verdicts
-from pgm_post.candidates.trie import code_points
+from pgm_post.candidates.spelling.channel import Channel, Pair, confusions, doubts, substrings, tally
+from pgm_post.candidates.spelling.characters import CharacterModel
+from pgm_post.candidates.spelling.default import FILE, Defaults
+from pgm_post.candidates.spelling.glyphs import Glyphs, straight
+from pgm_post.candidates.spelling.orthography import ORDER, written
+from pgm_post.candidates.spelling.signs import WORD, outline
+from pgm_post.formats.model_file import write_stored
 from pgm_post.formats.pages.page_file import read_page
-from pgm_post.lattice import Lattice
+from pgm_post.graph.vocabulary import folded
 from pgm_post.pages.passages import passage
-from pgm_post.pages.truth import page_files, read_truth
-from training.english_data import ewt
+from pgm_post.pages.truth import page_files, read_truth, truth_of_lines
+from training.english_data import books, ewt
+from training.old_print import matched_glyphs, read_pages
 from training.page_texts import sayings
 from training.render_pages import Style, render
 
-_OTHER_SCRIPT = str.maketrans(
-    string.ascii_letters, "абвгдежзиклмнопрстуфхцчшщэ" + "абвгдежзиклмнопрстуфхцчшщэ".upper()
-)
+# Each kind of damage: its share of the channel's errors.
+SHARES = {"tesseract": 0.2, "books": 0.25, "ocrad": 0.1, "gocr": 0.1, "glyphs": 0.35}
+RATE = 0.02  # errors for each character
+FLATTER = 0.85  # an exponent on all chances: other engines have other favourites
 
-Labelled = tuple[Glyphs, str]
+Line = tuple[Glyphs, str]
+Tally = tuple[Counter[Pair], Counter[str]]
 
 
-def read_pages(folder: Path) -> Iterator[Labelled]:
+def lines_of(folder: Path) -> Iterator[Line]:
+    """Each printed line with its truth, but for those whose alignment is chance."""
     for path in page_files([folder]):
-        page = read_page(path)
-        if page.lines and (truth := read_truth(path)):
-            yield Glyphs.of(passage(page, range(len(page.lines))).lattice), truth
+        if not path.stat().st_size:
+            continue
+        page = read_page(path, format="hocr" if ".hocr" in path.name else "text")
+        for row, truth in enumerate(truth_of_lines(page, read_truth(path))):
+            read = page.lines[row].text
+            # A truth may join broken words, and the engines mark what they cannot read.
+            sound = "_" not in read or folder.name in ("books", "tesseract")
+            joined = folder.name == "books" and "-" in read[-1] + page.lines[row - 1].text[-1]
+            if sound and not joined and Levenshtein.distance(truth, read) < 0.3 * len(truth):
+                yield Glyphs.of(passage(page, [row]).lattice), truth
 
 
-def without_alternatives(glyphs: Glyphs, confidence: bool) -> Glyphs:
-    """The page as ALTO would give it or, with no confidence, as plain text."""
-    bare, read = glyphs.without_choices(), glyphs.codes[:, 0] != NOTHING
-    kept = bare.confidence if confidence else np.full_like(bare.confidence, np.nan)
-    return Glyphs(bare.codes[read], bare.scores[read], kept[read], exact=False)
+def mixed(tallies: dict[str, Tally], text: str) -> Channel:
+    seen, chances = substrings(text), defaultdict(float)
+    for name, (counts, its_seen) in tallies.items():
+        trust = 0 if name == "glyphs" else 300
+        own = {
+            pair: (n - 0.6 * (trust > 0 and len("".join(pair)) > 2)) / (its_seen[pair[0]] + trust)
+            for pair, n in counts.items()
+            if len(pair[0]) < 2 or len(pair[1]) < 2
+        }
+        own = {pair: chance**FLATTER for pair, chance in own.items()}
+        total = sum(chance * seen[pair[0]] for pair, chance in own.items()) / seen[""]
+        for pair, chance in own.items():
+            chances[pair] += chance * SHARES[name] * RATE / total
+    pairs = sorted(pair for pair, chance in chances.items() if chance > 3e-6 and seen[pair[0]])
+    often = np.array([seen[printed] / seen[""] for printed, _ in pairs], np.float32)
+    return Channel(*zip(*pairs, strict=True), np.array([*map(chances.get, pairs)], np.float32), often)
 
 
-def in_other_script(glyphs: Glyphs, truth: str) -> Labelled:
-    """Letters that the channel has no name for teach it to go by rank and score."""
-    codes = code_points(decode(glyphs.codes.clip(min=0)).translate(_OTHER_SCRIPT))
-    codes = np.where(glyphs.codes == ABSENT, ABSENT, codes.reshape(glyphs.codes.shape))
-    return replace(glyphs, codes=codes), truth.translate(_OTHER_SCRIPT)
+def variants(text: str) -> dict[Pair, float]:
+    """How the rare and clipped words of correct text differ from common ones, one edit away."""
+    counts = Counter(re.findall(rf"'?{WORD.pattern}'?", folded(text)))
+    near = defaultdict(set)
+    for word, count in counts.items():
+        for n in range(len(word) + 1) if count >= 10 and word.isalpha() else ():
+            near[word[:n] + word[n + 1 :]].add(word)
+    found = defaultdict(float)
+    for word, count in counts.items():
+        clipped = word != word.strip("'") or ("'" in word and word_frequency(word, "en") < 1e-6)
+        if clipped or (count <= 5 and len(word) > 2 and word_frequency(word, "en") < 3e-7):
+            keys = (word[:n] + word[n + 1 :] for n in range(len(word) + 1))
+            others = {other for key in keys for other in near.get(key, ())}
+            others = [other for other in others if Levenshtein.distance(other, word) == 1]
+            for other in others:
+                for pair, _ in confusions(other, word):
+                    found[pair] += count * counts[other] / sum(map(counts.get, others))
+    seen = substrings(folded(text[: len(text) // 10]))
+    return {pair: n / (10 * seen[pair[0]] + 1e5) for pair, n in sorted(found.items()) if n > 1}
 
 
-def with_slips(glyphs: Glyphs, truth: str, seed: int) -> Labelled:
-    """The page had its writer left out a few characters. A slip that was read well is to stay."""
-    before, really = glyphs.align(truth)
-    chance = np.array(
-        [0.03 if sign == "'" else 4e-4 * (sign.isalpha() or sign == " ") for sign in really]
-    )
-    kept = np.random.default_rng(seed).random(len(glyphs)) >= chance
-    kept |= glyphs.codes[:, 0] != code_points("".join(really))
-    truth = "".join(
-        missing + sign * keep
-        for missing, sign, keep in zip(before, really, kept.tolist(), strict=True)
-    )
-    fewer = Glyphs(glyphs.codes[kept], glyphs.scores[kept], glyphs.confidence[kept], glyphs.exact)
-    return fewer, truth.replace("\0", "")
+def regressed(features: np.ndarray, happened: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """The weights of a logistic regression."""
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = features @ weights + offset
+        errors = 1 / (1 + np.exp(-logits)) - happened
+        total = np.logaddexp(0, logits).sum() - logits @ happened + weights @ weights / 20
+        return total, features.T @ errors + weights / 10
+
+    return minimize(loss, np.zeros(features.shape[1]), jac=True, method="L-BFGS-B").x
 
 
-def for_channel(pages: Sequence[Labelled]) -> list[Labelled]:
-    bare = [(without_alternatives(g, n % 2 == 0), truth) for n, (g, truth) in enumerate(pages)]
-    return [*pages, *bare, *(in_other_script(*page) for page in [*pages[::12], *bare[::25]])]
+def with_scores(channel: Channel, lines: Sequence[Line], text: str) -> Channel:
+    """Learn what Tesseract's confidences say of the choices that it lists, and of all others."""
+    often, rivals, positions = substrings(text), [], []
+    for glyphs, truth in lines:
+        read, printed = straight(glyphs.text[:-1]), list(straight(glyphs.text))
+        wrong = np.zeros(len(glyphs), bool)
+        for (true, taken), at in confusions(straight(truth), read):
+            wrong[at], printed[at] = True, true if len(taken) == 1 else printed[at]
+        labels = [straight(chr(code)).strip("\0") for code in glyphs.rivals]
+        pairs = list(zip(labels, glyphs.rival_at, strict=True))
+        right = np.array([label == printed[at] != read[at] for label, at in pairs], bool)
+        # The regression gives a posterior, and the language brings its own prior.
+        prior = [np.log((often[label] + 50) / (often[read[at]] + 50)) for label, at in pairs]
+        rivals.append((channel.rivalries(glyphs), right, np.clip(prior, -4, 4) / 2))
+        bare = replace(glyphs, rivals=glyphs.rivals[:0])
+        positions.append((doubts(bare), wrong.copy()))
+        wrong[glyphs.rival_at[right]] = False
+        positions.append((doubts(glyphs), wrong))
+    features, wrong = map(np.concatenate, zip(*positions, strict=True))
+    doubt = regressed(features, wrong, np.full(len(wrong), np.log(RATE)))
+    rivalry = regressed(*map(np.concatenate, zip(*rivals, strict=True)))
+    return replace(channel, doubt=doubt, rivalry=rivalry)
 
 
-def for_judge(pages: Sequence[Labelled]) -> Iterator[Labelled]:
-    """Each page as it is and with less to go on. Correct text teaches the judge to leave it be."""
-    for number, (glyphs, truth) in enumerate(pages):
-        slipped, its_truth = with_slips(glyphs, truth, number)
-        yield slipped, its_truth
-        yield without_alternatives(slipped, confidence=number % 2 == 0), its_truth
-        if number % 2 == 0:
-            yield Glyphs.of(Lattice([[(sign, 1.0)] for sign in truth.strip()])), truth
+def gather(data: Path, folder: Path) -> None:
+    render(sayings(), folder / "tesseract", range(70), Style())
+    render(sayings(), folder / "tesseract", range(70, 90), Style(worn=True, grey=0.2))
+    if not (folder / "gocr").exists():
+        read_pages(books(data, "dev"), folder, range(90))
+    (folder / "books").mkdir(exist_ok=True)
+    for dpi in (100, 300):
+        with tarfile.open(data / "archives" / f"old-books-{dpi}" / "train.tar.gz") as archive:
+            for member in filter(tarfile.TarInfo.isfile, archive):
+                name = f"{dpi}-{Path(member.name).name}"
+                (folder / "books" / name).write_bytes(archive.extractfile(member).read())
 
 
-def small_model(data: Path, sentences: int) -> pp.Model:
-    """What `train english` makes of a short corpus, where many words are unknown."""
-    graph = nx.DiGraph(repeat=True)
-    graph.add_node("word", unit="word", fold=True, spell=True)
-    graph.add_edge("word", "word", lag=1)
-    return pp.fit(graph, Random(0).sample(ewt(data, "train"), sentences))
-
-
-def verdicts(model: pp.Model, channel: Channel, pages: Sequence[Labelled]) -> list[Verdicts]:
-    speller = replace(model.sources["spell"], channel=channel)
-    return [
-        Verdicts.of(*speller.spellings(glyphs, model.decoder), glyphs, truth)
-        for glyphs, truth in for_judge(pages)
-    ]
-
-
-def train(data: Path, pages: list[Labelled]) -> tuple[Channel, Judge]:
-    """The judge learns on pages that the channel has not seen; then the channel sees those too."""
-    seen, unseen = pages[::2], pages[1::2]
-    channel = Channel.untrained().trained(for_channel(seen), epochs=2, rate=3e-3)
-    lessons = verdicts(pp.load("english"), channel, unseen)
-    for part, sentences in enumerate((30, 300, 5000)):
-        lessons += verdicts(small_model(data, sentences), channel, unseen[part::13])
-    judge = Judge.untrained().trained(lessons, epochs=10, rate=5e-3)
-    return channel.trained(for_channel(pages), epochs=1, rate=1.5e-3), judge
+def train(data: Path, folder: Path) -> Defaults:
+    text = " ".join(books(data, "dev"))
+    lines = {name: list(lines_of(folder / name)) for name in SHARES if name != "glyphs"}
+    tallies = {name: tally((t, glyphs.text) for glyphs, t in own) for name, own in lines.items()}
+    channel = mixed(tallies | {"glyphs": matched_glyphs(text, 12)}, text)
+    channel = replace(channel, variants=variants(" ".join(books(data, "train"))))
+    texts = [*books(data, "train")[::12], *map(written, ewt(data, "train")), *sayings()]
+    forms = CharacterModel.fit(list(map(outline, texts)), ORDER)
+    return Defaults(with_scores(channel, lines["tesseract"] + lines["books"], text), forms)
 
 
 if __name__ == "__main__":
     data, folder = map(Path, sys.argv[1:])
-    render(sayings(), folder, range(640), Style())
-    render(sayings(), folder, range(640, 880), Style(worn=True, grey=0.2))
-    save_default_networks(*train(data, list(read_pages(folder))))
+    gather(data, folder)
+    write_stored(train(data, folder), FILE)

@@ -8,19 +8,28 @@ import numpy as np
 import wordfreq
 
 from graphs.english import graph
-from pgm_post.corpus import Corpus
+from pgm_post.candidates.sources.spell import Spell
+from pgm_post.candidates.spelling.default import defaults
+from pgm_post.corpus import Corpus, Example
 from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table
 from pgm_post.model import BUNDLED, Model, fit
-from training.english_data import WORD, Frequencies, ewt
+from training.book_model import book_trigrams
+from training.english_data import WORD, Frequencies, books, ewt
 from training.speech_model import pruned_trigrams
 
-LISTED_WORDS = 80_000
+LISTED_WORDS = 170_000
 LEAST_GAIN = (6e-8, 1e-7)  # for a bigram and a trigram; these set the size of the file
+LEAST_GAIN_IN_BOOKS = (4e-8, 7e-8)
 STEP = 0.25  # log probabilities are rounded to this, which makes them compress
 
 CARD = {
     "description": "English prose: word trigrams, Penn Treebank tags and collocations",
+    "language": "en",
     "sources": [
+        {
+            "name": "191 books and periodicals published before 1929, from Project Gutenberg",
+            "terms": "public domain in the US",
+        },
         {
             "name": "Universal Dependencies English Web Treebank, train split",
             "terms": "CC BY-SA 4.0 (annotations); the texts keep their authors' rights",
@@ -36,9 +45,9 @@ CARD = {
             "terms": "CC BY-SA 4.0",
         },
         {
-            "name": "For spelling on pages: Tesseract 5.3's readings of rendered Debian fortunes "
-            "and Faker letters",
-            "terms": "only the recogniser's habits are learned; none of the text is kept",
+            "name": "For spelling on pages: what Tesseract 5.3 misread in Pedro Barcha's scans of "
+            "old books, and what it, Ocrad, GOCR and a template matcher misread in rendered print",
+            "terms": "only the recognisers' habits are learned; none of the text is kept",
         },
     ],
     "terms": "CC BY-SA 4.0",
@@ -47,7 +56,7 @@ CARD = {
 
 def word_frequencies() -> Frequencies:
     listed = wordfreq.get_frequency_dict("en").items()
-    return dict([((word,), share) for word, share in listed if WORD.fullmatch(word)][:LISTED_WORDS])
+    return dict([((word,), share) for word, share in listed if WORD.fullmatch(word)])
 
 
 def rounded(table: Table) -> Table:
@@ -59,13 +68,18 @@ def rounded(table: Table) -> Table:
 
 
 def build(data: Path) -> Model:
-    corpus = Corpus(ewt(data, "train"), [word_frequencies()], [pruned_trigrams(LEAST_GAIN)])
-    model = fit(graph, corpus)
+    listed, paragraphs, tagged = word_frequencies(), books(data, "train"), ewt(data, "train")
+    printed = book_trigrams(paragraphs, {word for (word,) in listed}, LEAST_GAIN_IN_BOOKS)
+    common = dict(list(listed.items())[:LISTED_WORDS])
+    model = fit(graph, Corpus(tagged, [common], [pruned_trigrams(LEAST_GAIN), printed]))
     learned = [
         replace(factor, table=rounded(factor.table)) if factor.reach > 1 else factor
         for factor in model.parts.learned
     ]
-    return model.replace(learned=learned, card=CARD)
+    # The books are n-grams to the graph, but their case and punctuation teach the speller.
+    spell = Spell.fit({}, model.decoder, Corpus([*tagged, *map(Example, paragraphs)]))
+    spell = replace(spell, orthography=replace(spell.orthography, forms=defaults().forms))
+    return model.replace(learned=learned, sources={**model.sources, "spell": spell}, card=CARD)
 
 
 if __name__ == "__main__":

@@ -131,6 +131,7 @@ class Host(Protocol):
     separator: str
     sources: Mapping[str, "Source"]
     device: torch.device
+    recurrence: float
 
     def offered(self, lattices: Sequence[Lattice]) -> Candidates:
         """The recogniser's own candidates, scored."""

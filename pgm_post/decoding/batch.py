@@ -9,6 +9,7 @@ import numpy as np
 
 from pgm_post.candidates import offers
 from pgm_post.candidates.frame_arcs import case_of, from_frames
+from pgm_post.candidates.recurrence import recurring
 from pgm_post.candidates.source import Candidates
 from pgm_post.decoding import forms
 from pgm_post.errors import Error
@@ -154,7 +155,7 @@ class Batch:
         for source in sorted(self.parts.sources.values(), key=lambda source: source.stage):
             if (self.form == "positions" and not self.makes_words) or not source.needs_positions:
                 found = source.apply(found, lattices, self.decoder)
-        return found
+        return recurring(found, lattices, self.decoder)
 
 
 def batches_of(records: Iterable[Any], room: int) -> Iterator[list[Lattice | BadRecord]]:

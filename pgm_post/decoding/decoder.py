@@ -47,6 +47,7 @@ class Decoder:
         self.node, self.vocabulary = self.structure.observed[0], parts.vocabulary
         self.factors: Sequence[Factor] = parts.scored
         self.separator, self.sources = self.structure.separator, parts.sources
+        self.recurrence = self.structure.recurrence
         self._invalid = InvalidText(self)
 
     def having(self, **fields: Any) -> "Decoder":
@@ -98,7 +99,7 @@ class Decoder:
     def plan(self, tokens: bool = False) -> list[Executor]:
         """The executors, cheapest first. Each takes the items that it can, and leaves the rest."""
         parts, structure = self.parts, self.structure
-        if parts.alphabet is None or parts.sources or structure.functions:
+        if parts.alphabet is None or parts.sources or structure.functions or self.recurrence:
             return [self.by_arcs]
         few, most = (partial(self._aligned, n) for n in (_FEW_ALIGNMENTS, _MOST_ALIGNMENTS))
         wide = len(parts.alphabet) ** (max(1, parts.reach) + 1) > _DENSE_STEP

@@ -106,6 +106,7 @@ def _ties(
             yield source, target, 0, kinds[target]
         else:
             lags = options.get("lag", 0)
+            lags = (1, 2, 3) if lags == "any" else lags  # every pair in the picture
             for lag in lags if isinstance(lags, Iterable) else [lags]:
                 yield source, target, lag, "trigger" if options.get("trigger") else "edge"
     for name, options in graph.nodes(data=True):

@@ -34,6 +34,8 @@ def _one_of(*choices: str) -> Check:
 
 
 def _is_lag(value: Any) -> bool:
+    if isinstance(value, str):
+        return value == "any"
     lags = value if isinstance(value, tuple | list | range) else [value]
     return (
         bool(lags)
@@ -90,7 +92,7 @@ NODE: dict[str, Check] = {
     **TEMPLATE_NODE,
 }
 TEMPLATE_EDGE: dict[str, Check] = {
-    "lag": (_is_lag, "a whole number from 0 up, or a tuple of different ones"),
+    "lag": (_is_lag, "a whole number from 0 up, a tuple of different ones, or 'any'"),
     "trigger": OPTIONS,
 }
 EDGE: dict[str, Check] = {

@@ -59,6 +59,12 @@ class Structure:
     def fields(self) -> tuple[Hashable, ...]:
         return self.observed if self.options(self.observed[0]).get("field") else ()
 
+    @cached_property
+    def recurrence(self) -> float:
+        """The weight of the edge with lag="any", or 0. It has no table."""
+        edges = self.graph.edges(data=True)
+        return sum(each.get("weight", 1.0) for *_, each in edges if each.get("lag") == "any")
+
     @property
     def memory(self) -> int:
         return int(self.graph.graph.get("memory", MEMORY))
@@ -273,6 +279,16 @@ def _edges(graph: nx.Graph, states: States, repeat: bool) -> Iterator[Edge]:
     """The edges between variables. Those of factor and rule nodes only show a scope."""
     for source, target, options in graph.edges(data=True):
         lag = options.get("lag", 0)
+        if isinstance(lag, str):
+            roles = map(graph.nodes[source].get, ("hidden", "context"))
+            if source != target or any(roles) or not options.get("trigger"):
+                raise Error(
+                    f"edge {source!r} -> {target!r}: lag='any' needs trigger=True, "
+                    "and runs from the node that reads positions to itself"
+                )
+            if "log_potential" in options or options["trigger"] is not True:
+                raise Error(f"edge {source!r} -> {target!r}: lag='any' takes only a `weight`")
+            continue
         edge = Edge(source, target, (int(lag),) if is_whole(lag) else tuple(sorted(lag)), options)
         if source not in states or target not in states:
             if "log_potential" in options:

@@ -14,7 +14,10 @@ _IDLE_SPACE = re.compile(rf"(?<={_EAST_ASIAN}) | (?={_EAST_ASIAN})")
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """`line` and `word` count printed lines and their words from 1. `id` is the word's, if any."""
+    """`line` and `word` count printed lines and their words from 1. `id` is the word's, if any.
+
+    `rivals` are the other texts that could stand there, with their probabilities, best first.
+    """
 
     line: int
     word: int
@@ -22,6 +25,7 @@ class Change:
     before: str
     after: str
     probability: float
+    rivals: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,14 @@ class CorrectedPage:
     _corrections: Corrections = field(repr=False)
     _reject_below: float = field(repr=False)
     _spaced: bool = field(repr=False)
+    _source: str | None = field(default=None, repr=False)
 
     @property
     def text(self) -> str:
-        """One line for each printed line."""
+        """One line for each printed line. A string keeps its own spaces and line ends."""
+        if self._source is not None:
+            text = self._page.rewrite(self._corrections).decode(errors="surrogatepass")
+            return text if self._source.endswith("\n") else text.removesuffix("\n")
         text = self._page.corrected(self._corrections)
         return text if self._spaced else unspaced(text)
 

@@ -1,29 +1,33 @@
 """Correcting a page with any model."""
 
-import math
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from rapidfuzz.distance import Levenshtein
+import numpy as np
 
-from pgm_post.candidates.sources.spell import Spell
-from pgm_post.candidates.spelling.lexicon import Lexicon
+from pgm_post.candidates.source import Candidates
+from pgm_post.errors import Error
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.page_file import read_page
-from pgm_post.lattice import Reading, Readings, Token
-from pgm_post.pages.attempts import Attempt
+from pgm_post.formats.pages.plain_text import parse_text
+from pgm_post.formats.text.files import Hints
+from pgm_post.formats.text.parts import Part
+from pgm_post.lattice import Reading, Readings
 from pgm_post.pages.corrected import Change, CorrectedPage
-from pgm_post.pages.language import foreign_lines
-from pgm_post.pages.page_lattices import attempts_for
+from pgm_post.pages.page_lattices import language_of, line_lattice
 from pgm_post.pages.passages import Passage, Span, passage, runs_of_lines
 
 if TYPE_CHECKING:
     from pgm_post.model import Model
 
+Rivals = tuple[tuple[str, float], ...]
+
+_RIVALS, _FAINTEST = 4, 1e-4
 _BETTER_INPUT = (
     "the input lists no alternatives, so fewer errors can be corrected; for Tesseract, use "
     "`-c lstm_choice_mode=2 hocr`, and elsewhere export glyph variants or the CTC matrix"
@@ -47,24 +51,29 @@ def correct_page(
     return correct(model, read_page(path, encoding=encoding, alphabet=alphabet), top, reject_below)
 
 
+def correct_text(
+    model: "Model", text: str, *, top: int = 1, reject_below: float = 0.0
+) -> CorrectedPage:
+    """Correct a string, as `correct_page` does a text file."""
+    if not isinstance(text, str):
+        raise Error(f"correct_text takes a string, not {type(text).__name__}; see correct_page")
+    done = _corrected(model, parse_text(Part(text, "utf-8", "text", Hints())), top, reject_below)
+    return replace(done, _source=text)
+
+
 def correct(model: "Model", page: Page, top: int = 1, reject_below: float = 0.0) -> CorrectedPage:
     listed = (w.alternatives or any(len(group) > 1 for group in w.choices) for w in page.words)
     if page.lines and not any(listed):
         warnings.warn(_BETTER_INPUT, stacklevel=2)
+    return _corrected(model, page, top, reject_below)
+
+
+def _corrected(model: "Model", page: Page, top: int, reject_below: float) -> CorrectedPage:
     editor = _Editor(page, reject_below)
-    speller = model.sources.get("spell")
-    if isinstance(speller, Spell):
-        readings = _spell(model, speller, editor, top)
-    else:
-        with warnings.catch_warnings():
-            # Such a line stays as read, and the warning below counts it.
-            warnings.filterwarnings("ignore", "no candidate is a state")
-            readings = [_fill(model, editor, row, top) for row in range(len(page.lines))]
-        if unfit := sum(not line for line in readings):
-            count = f"{unfit:,} of {len(readings):,} lines"
-            warnings.warn(f"{page.name}: no reading fits {count}; they stay as read", stacklevel=2)
+    readings = (_spell if model.parts.reads_characters else _fill)(model, editor, top)
+    changes = sorted(editor.changes, key=lambda change: (change.line, change.word))
     spaced = bool(model.structure.separator)
-    return CorrectedPage(editor.changes, readings, page, editor.corrections, reject_below, spaced)
+    return CorrectedPage(changes, readings, page, editor.corrections, reject_below, spaced)
 
 
 @dataclass
@@ -81,14 +90,16 @@ class _Editor:
             for row, words in lines
         )
 
-    def change(self, places: Sequence[tuple[int, int]], text: str, probability: float) -> None:
+    def change(
+        self, places: Sequence[tuple[int, int]], text: str, probability: float, rivals: Rivals = ()
+    ) -> None:
         """Replace adjacent words, given as (line, index). `text` ends lines where they do."""
         before = self.text(places)
         if text == before or probability < self.reject_below:
             return
         row, index = places[0]
         name = self.page.lines[row].words[index].id
-        self.changes.append(Change(row + 1, index + 1, name, before, text, probability))
+        self.changes.append(Change(row + 1, index + 1, name, before, text, probability, rivals))
         lines = groupby(places, lambda place: place[0])
         for (_, group), part in zip(lines, text.split("\n"), strict=True):
             keys = list(group)
@@ -106,39 +117,45 @@ def _share_out(text: str, olds: Sequence[str]) -> list[str]:
     return [text if n == keeper else "" for n in range(len(olds))]
 
 
-def _spell(model: "Model", speller: Spell, editor: _Editor, top: int) -> list[Readings]:
+def _spell(model: "Model", editor: _Editor, top: int) -> list[Readings]:
     """Decode many lines at once, as words depend on those of the line before."""
-    page = editor.page
-    lexicon = Lexicon.of(model.vocabularies[model.structure.observed[0]])
-    foreign = foreign_lines(page, lexicon, speller.language.unknown)
-    if foreign.any():
-        count = f"{foreign.sum():,} of {len(foreign):,} lines"
-        reason = "are in another language or past reading"
-        warnings.warn(f"{page.name}: {count} {reason}; they stay as read", stacklevel=3)
+    page, language = editor.page, language_of(model)
     chances = [1.0] * len(page.lines)
     for rows in runs_of_lines(page):
-        part = passage(page, rows)
-        (found,) = model.decode([part.lattice], tokens=True)
-        for spans, tokens in _matched(part, found[0].tokens if found else ()):
-            places = [(span.row, span.index) for span in spans]
-            text = "".join(token.text for token in tokens).strip()
-            chance = min(token.probability for token in tokens)
-            if not foreign[spans[0].row]:
-                editor.change(places, text, chance)
-            withheld = text != editor.text(places) and not editor.corrections.keys() & places
-            chances[spans[0].row] *= 1 - chance if withheld else chance
+        part = passage(page, rows, language)
+        for search in model.decoder.search([part.lattice]) if part.lattice.positions else ():
+            found, shares, path = search.found, search.row_marginals, search.best(1)[0][0, 0]
+            for spans, run in _matched(part, found, search.slots.row[path[path >= 0]]):
+                places = [span[:2] for span in spans]
+                text, chance = "".join(found.text[run]).strip(), float(min(shares[run]))
+                if text != (before := editor.text(places)):
+                    texts = _texts(found, shares, found.start[run[0]], found.end[run[-1]])
+                    chance = min(texts.pop(text, chance), 1.0)
+                    editor.change(places, text, chance, tuple(texts.most_common(_RIVALS)))
+                    chance = chance if chance >= editor.reject_below else texts[before]
+                chances[spans[0].row] *= chance
     texts = page.corrected(editor.corrections).split("\n")
-    lines = [
-        Readings([Reading(text, chance)]) for text, chance in zip(texts, chances, strict=False)
-    ]
-    if top > 1:
-        alone = (passage(page, range(row, row + 1)).lattice for row in range(len(lines)))
-        several = zip(model.decode(alone, top=top), lines, foreign, strict=True)
-        return [
-            kept if strange else _with_rivals(kept[0], found, top)
-            for found, kept, strange in several
-        ]
-    return lines
+    lines = [Readings([Reading(*line)]) for line in zip(texts, chances, strict=False)]
+    if top == 1:
+        return lines
+    alone = (passage(page, [row], language).lattice for row in range(len(lines)))
+    several = zip(model.decode(alone, top=top), lines, strict=True)
+    return [_with_rivals(kept[0], found, top) for found, kept in several]
+
+
+def _texts(found: Candidates, shares: np.ndarray, start: int, end: int) -> Counter[str]:
+    """What may stand between two positions, with its probability."""
+    rows = np.flatnonzero((found.start >= start) & (found.start < end))
+    rows = rows[np.argsort(found.start[rows], kind="stable")]
+    through = np.bincount(found.start[rows] - start, shares[rows]) + 1e-300
+    reached: dict[int, Counter] = {start: Counter({"": through[0]}), end: Counter()}
+    for row in rows.tolist():
+        for text, share in reached.get(found.start[row], {}).items():
+            if (share := share * shares[row] / through[found.start[row] - start]) > _FAINTEST:
+                after = text + found.text[row]
+                key = after.strip() if found.end[row] == end else after
+                reached.setdefault(found.end[row], Counter())[key] += float(share)
+    return reached[end]
 
 
 def _with_rivals(best: Reading, alone: Readings, top: int) -> Readings:
@@ -150,47 +167,38 @@ def _with_rivals(best: Reading, alone: Readings, top: int) -> Readings:
     return Readings([best, *scaled][:top])
 
 
-def _matched(part: Passage, tokens: Sequence[Token]) -> Iterator[tuple[list[Span], list[Token]]]:
+def _matched(
+    part: Passage, found: Candidates, rows: np.ndarray
+) -> Iterator[tuple[list[Span], list[int]]]:
     """The shortest runs of old words and new ones that cover the same positions."""
     last, waiting = len(part.lattice.positions), iter(part.spans)
     spans: list[Span] = []
-    run: list[Token] = []
-    for token in tokens:
-        run.append(token)
-        while not spans or spans[-1].end < token.end:
+    run: list[int] = []
+    for row, end, text in zip(rows.tolist(), found.end[rows].tolist(), found.text[rows], strict=True):
+        run.append(row)
+        while not spans or spans[-1].end < end:
             spans.append(next(waiting))
-        if token.end == last or (spans[-1].end == token.end and token.text[-1:].isspace()):
-            yield [*spans, *(waiting if token.end == last else ())], run
+        if end == last or (spans[-1].end == end and text[-1:].isspace()):
+            yield [*spans, *(waiting if end == last else ())], run
             spans, run = [], []
 
 
-def _fill(model: "Model", editor: _Editor, row: int, top: int) -> Readings:
-    """Decode one line by itself, with a state in each position."""
-    attempts = attempts_for(model, editor.page, row)
-    found = list(model.decode([attempt.lattice for attempt in attempts], top=top, tokens=True))
-    ranked = _ranked(attempts, found)
-    if not ranked:
-        return found[0]
-    attempt, best = ranked[0]
-    words, own = attempt.words(best), editor.page.lines[row].text
-    edits = Levenshtein.distance(own, " ".join(text for text, _ in words))
-    if not model.structure.separator and edits > max(len(own) / 2, 1):
-        return Readings(reason="no reading fits: the best would change most of the line")
-    if best.probability >= editor.reject_below:  # all or none, or a rule could be left broken
-        for index, (text, probability) in enumerate(words):
-            editor.change([(row, index)], text, max(probability, best.probability))
-    distinct = {reading.text: replace(reading, tokens=()) for _, reading in reversed(ranked)}
-    return Readings(sorted(distinct.values(), key=lambda reading: -reading.probability)[:top])
-
-
-def _ranked(attempts: list[Attempt], found: list[Readings]) -> list[tuple[Attempt, Reading]]:
-    """All the readings, best first. An attempt's share goes by the evidence for its best one."""
-    fitting = [(a, readings) for a, readings in zip(attempts, found, strict=True) if readings]
-    scores = [attempt.evidence(readings[0]) for attempt, readings in fitting]
-    shares = [math.exp(score - max(scores)) for score in scores]
-    ranked = [
-        (attempt, replace(reading, probability=reading.probability * share / sum(shares)))
-        for (attempt, readings), share in zip(fitting, shares, strict=True)
-        for reading in readings
-    ]
-    return sorted(ranked, key=lambda pair: -pair[1].probability)
+def _fill(model: "Model", editor: _Editor, top: int) -> list[Readings]:
+    """Decode each line by itself, with a state in each position."""
+    page, closed = editor.page, model.parts.alphabet and not model.structure.separator
+    lines = [line_lattice(model, page, row) for row in range(len(page.lines))]
+    lattices = [line.as_arcs() if closed else line.lattice for line in lines]
+    with warnings.catch_warnings():
+        # Such a line stays as read, and the warning below counts it.
+        warnings.filterwarnings("ignore", "no candidate is a state")
+        found = list(model.decode(lattices, top=top, tokens=True))
+    for row, (line, readings) in enumerate(zip(lines, found, strict=True)):
+        # All of a line's changes or none, or a rule could be left broken.
+        if readings and (whole := readings[0].probability) >= editor.reject_below:
+            for index, (text, probability) in enumerate(line.words(readings[0])):
+                editor.change([(row, index)], text, max(probability, whole))
+        readings[:] = [replace(reading, tokens=()) for reading in readings]
+    if unfit := sum(not readings for readings in found):
+        count = f"{unfit:,} of {len(found):,} lines"
+        warnings.warn(f"{page.name}: no reading fits {count}; they stay as read", stacklevel=4)
+    return found

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pgm_post.formats.pages.page import Page
 from pgm_post.lattice import Lattice
-from pgm_post.pages.attempts import Attempt, character_attempts, word_attempt
+from pgm_post.pages.line_lattices import LineLattice, of_characters, of_words
 from pgm_post.pages.passages import passage, runs_of_lines
 from pgm_post.pages.truth import truth_of_lines
 
@@ -20,24 +20,28 @@ def page_lattices(
     """A lattice of characters for each printed line, or the lattices that suit `model`."""
     truths = None if truth is None else truth_of_lines(page, truth)
     spells = model is not None and model.parts.reads_characters
-    lines = (range(row, row + 1) for row in range(len(page.lines)))
+    lines = ([row] for row in range(len(page.lines)))
     for rows in runs_of_lines(page) if spells else lines:
-        text = None if truths is None else "\n".join(truths[rows.start : rows.stop])
+        text = None if truths is None else "\n".join(truths[row] for row in rows)
         if model is None or spells:
-            yield replace(passage(page, rows).lattice, truth=text)
+            yield replace(passage(page, rows, language_of(model)).lattice, truth=text)
             continue
-        lattice = attempts_for(model, page, rows.start)[0].lattice
+        lattice = line_lattice(model, page, rows[0]).as_read()
         if text and not model.structure.separator:
             states = _states(model)
             text = "".join(sign for sign in text if (sign in states if states else sign != " "))
         yield replace(lattice, truth=text)
 
 
-def attempts_for(model: "Model", page: Page, row: int) -> list[Attempt]:
-    """The ways to put one line to a model that cannot spell."""
+def language_of(model: "Model | None") -> str | None:
+    return model.parts.card.get("language") if model else None
+
+
+def line_lattice(model: "Model", page: Page, row: int) -> LineLattice:
+    """One line for a model that cannot spell."""
     if model.structure.separator:
-        return [word_attempt(page, row)]
-    return character_attempts(page, row, _states(model))
+        return of_words(page, row)
+    return of_characters(page, row, _states(model))
 
 
 def _states(model: "Model") -> set[str] | None:

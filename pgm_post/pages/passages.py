@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
 from pgm_post.formats.pages.page import Choice, Page, Word
 from pgm_post.lattice import Lattice
 
-_LONGEST = 4000  # characters in a lattice, give or take a line
+_LONGEST = 30_000  # characters in a lattice, give or take a line
 _UNSCORED = 0.2  # the probability of a word's first alternative, where the file gives none
 
 
-@dataclass(frozen=True, slots=True)
-class Span:
-    """Word `index` of line `row` fills the positions `start` to `end`, the space after it too."""
+class Span(NamedTuple):
+    """A `word` of line `row` fills the positions `start` to `end`, the space after it too."""
 
     row: int
-    index: int
+    word: int
     start: int
     end: int
 
@@ -26,47 +27,65 @@ class Span:
 class Passage:
     """The lattice of some lines, and where their words are in it."""
 
-    rows: range
+    rows: Sequence[int]
     lattice: Lattice
     spans: list[Span]
 
 
-def runs_of_lines(page: Page) -> Iterator[range]:
-    """All the lines, in runs that suit one lattice. No run ends inside a broken word."""
-    first = size = 0
-    for row, line in enumerate(page.lines, 1):
-        size += len(line.text)
-        if row == len(page.lines) or size > _LONGEST * (1 + line.text.endswith("-")):
-            yield range(first, row)
-            first, size = row, 0
+def runs_of_lines(page: Page) -> Iterator[list[int]]:
+    """The lines of each stream, in runs that suit one lattice. None ends inside a broken word."""
+    streams: dict[int, list[int]] = {}
+    for row, line in enumerate(page.lines):
+        streams.setdefault(line.stream, []).append(row)
+    for rows in streams.values():
+        first = size = 0
+        for count, row in enumerate(rows, 1):
+            size += len(text := page.lines[row].text)
+            if count == len(rows) or size > _LONGEST * (1 + text.endswith(("-", "¬"))):
+                yield rows[first:count]
+                first, size = count, 0
 
 
-def passage(page: Page, rows: range) -> Passage:
-    """Spaces and line ends are positions too. The page's own character always scores highest."""
+def passage(page: Page, rows: Sequence[int], language: str | None = None) -> Passage:
+    """Spaces and line ends are positions too. The page's own character always scores highest.
+
+    Words that the file marks as corrected, or as not in `language`, are fixed, with their spaces.
+    """
     top = 100.0 if page.kind == "confidence" else 1.0
+    sure = cache(lambda sign: [(sign, top)])
     positions: list[list[Choice]] = []
     confidences: list[float | None] = []
-    spans = []
+    spans, kept = [], []
     for row in rows:
         words = page.lines[row].words
         for index, word in enumerate(words):
-            gap = words[index + 1].space if index + 1 < len(words) else [("\n", top)]
-            groups = [*_groups(word, top), gap if gap and gap[0][0].isspace() else [(" ", top)]]
-            groups = [single for group in groups for single in _single_characters(group)]
-            spans.append(Span(row, index, len(positions), len(positions) + len(groups)))
-            positions += [_ranked(group, top) for group in groups]
-            confidences += [_confidence(word, top)] * len(groups)
-    if positions:
-        del positions[-1], confidences[-1]
-    lattice = Lattice(
-        positions,
-        page.kind,
-        id=f"{page.name}:{rows.start + 1}",
-        context={"word_confidence": confidences},
-        unit="character",
-        place=f"{page.name}, printed line {rows.start + 1}",
-    )
+            start = len(positions)
+            gap = words[index + 1].space if index + 1 < len(words) else sure("\n")
+            if word.choices or word.alternatives:
+                positions += _positions(_groups(word, top), top)
+            else:
+                positions += map(sure, word.text)
+            if len(gap) > 1 and gap[0][0].isspace():
+                positions += _positions([gap], top)
+            else:
+                positions.append(sure(" " if index + 1 < len(words) else "\n"))
+            spans.append(Span(row, index, start, len(positions)))
+            confidences += [_confidence(word, top)] * (len(positions) - start)
+            if word.fixed or (language and word.language not in (None, language)):
+                kept.append(range(max(start - 1, 0), len(positions)))
+    context: dict[str, list] = {"word_confidence": confidences[:-1]}
+    if kept:
+        fixed = set().union(*kept)
+        context["fixed"] = [at in fixed for at in range(len(positions) - 1)]
+    line = page.first_line + (rows[0] if rows else 0) + 1
+    place = f"{page.name}, printed line {line}"
+    name = f"{page.name}:{line}"
+    lattice = Lattice(positions[:-1], page.kind, name, None, context, "character", place)
     return Passage(rows, lattice, spans)
+
+
+def _positions(groups: Sequence[list[Choice]], top: float) -> list[list[Choice]]:
+    return [_ranked(single, top) for group in groups for single in _single_characters(group)]
 
 
 def word_choices(word: Word, top: float) -> list[Choice]:
@@ -101,6 +120,9 @@ def _groups(word: Word, top: float) -> Sequence[list[Choice]]:
 
 def _single_characters(group: list[Choice]) -> Iterator[list[Choice]]:
     """A glyph that may be "m" or "rn" becomes two positions."""
+    if len(dict(group)) == len(group) == len("".join(label or "  " for label, _ in group)):
+        yield group
+        return
     for at in range(max(len(label) for label, _ in group)):
         single: dict[str, float] = {}
         for label, score in group:

@@ -1,19 +1,17 @@
 import math
 from dataclasses import replace
 from pathlib import Path
+from random import Random
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import pgm_post as pp
+from pgm_post.candidates.spelling.channel import confusions
 from pgm_post.candidates.spelling.characters import CharacterModel
-from pgm_post.candidates.spelling.glyphs import Glyphs
-from pgm_post.candidates.spelling.language import outline
 from pgm_post.candidates.spelling.lexicon import Lexicon
-from pgm_post.candidates.spelling.printed import printed_words
-from pgm_post.candidates.trie import code_points
-from pgm_post.graph.vocabulary import Vocabulary
+from pgm_post.candidates.spelling.signs import outline
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 SENTENCES = ["The cat sat on the mat.", "The dog sat on the log.", "A cat saw the dog."] * 4
@@ -101,39 +99,43 @@ def test_a_label_of_several_characters_faults_only_its_record():
 
 def test_a_character_model_is_a_distribution():
     model = CharacterModel.fit(["abab 12", "abba"], 3)
-    after = model.score([f"ab{sign}" for sign in model.alphabet + "?"]) - model.score(["ab"])
-    assert np.exp(after).sum() == pytest.approx(1, 1e-5)
-    assert model.score(["ab 7"]) == model.score(["ab\n1"])
+    assert np.exp(model.dense(model.alphabet + "?")).sum(1) == pytest.approx(1, 1e-5)
+    assert (model.dense("ab 7") == model.dense("ab\n1")).all()
 
 
 def test_the_lexicon_knows_the_best_word_under_each_beginning():
-    frequencies = np.log([0.5, 0.2, 0.1, 0.05])
-    lexicon = Lexicon.of(Vocabulary(("cat", "ca", "cow", "s"), True, True, 0, frequencies))
-    c = lexicon.step(np.zeros(3, int), code_points("ccc"))
-    nodes = lexicon.step(c, code_points("aox"))
-    assert np.exp(lexicon.best[nodes]) == pytest.approx([0.5, 0.1, 0])
-    assert np.exp(lexicon.whole[nodes]) == pytest.approx([0.2, 0, 0])
-    assert -math.inf < lexicon.frequency("cow's") < lexicon.frequency("s")
-    assert lexicon.unbroken("co-\nw cat-\ncow") == "cow cat-cow"
+    lexicon = Lexicon.of({"cat": -1.0, "ca": -2.0, "cow": -3.0, "s": -4.0})
+    assert "".join(map(chr, lexicon.trie.letter[1:])) == "csaotw"
+    assert lexicon.best[:-1].tolist() == [-1, -1, -4, -1, -3, -1, -3]
+    assert lexicon.whole[3:5].tolist() == [-2, -math.inf]
 
 
-def test_truth_aligns_with_positions():
-    missing, really = Glyphs.of(lattice("‘stil tbe")).align("still\nthe")
-    assert "".join(map(str.__add__, missing, really)) == "\0still the"
+def test_confusions_are_runs_of_edits():
+    found = [pair for pair, _ in confusions("the modern weed", "tlie modem wood.")]
+    assert found == [("h", "li"), ("rn", "m"), ("e", "o"), ("e", "o"), ("", ".")]
 
 
-def test_printed_words_cover_their_positions():
-    steps = "".join("\0" + sign for sign in "far-off go-\nne") + " x"
-    assert list(printed_words(steps)) == [
-        (0, 4, "far-"),
-        (4, 8, "off "),
-        (8, 14, "go-\nne "),
-        (14, 15, "x"),
-    ]
+def test_printed_words_get_their_state_and_pay_for_odd_forms():
+    model = speller().with_words(["Okafor"])
+    texts = ["cat", "(Cat),", "cAt", "Okafor", "Okafur", "dog-"]
+    states, scores = model.sources["spell"].printed(texts, model.decoder)
+    assert states.tolist() == model.decoder.vocabulary.index(texts).tolist()
+    assert 0 > scores[0] > max(scores[1:3]) and scores[3] > scores[4] + 5
+    assert "okafor" in model.sources["spell"].lexicon(model.decoder).frequencies
+
+
+def test_every_text_as_read_is_a_path():
+    model, random = speller(), Random(0)
+    signs = [*"aAb1 \n-'.|ſﬁé—中😀¬", ""]
+    for _ in range(60):
+        read = random.choices(signs, k=random.randint(1, 70))
+        one = pp.Lattice([[(sign, 1.0)] for sign in read], unit="character")
+        (search,) = model.decoder.search([one])
+        assert search.log_probabilities(["".join(read)]) > -math.inf, read
 
 
 def test_outlines():
-    assert outline("McKAY paid $120,000.") == "AaAA a $000,000."
+    assert outline("McKay paid £12, I say") == "M a $00, I a"
 
 
 def test_lists_of_tokens_teach_no_space_before_a_mark():

@@ -31,8 +31,8 @@ def test_word_alternatives_become_character_choices():
 
 
 def test_a_long_page_is_cut_between_lines_but_not_inside_a_word():
-    page = page_of(*["x" * 999 + "-", "y" * 999 + "-", "z" * 999] * 4)
-    assert list(runs_of_lines(page)) == [range(6), range(6, 12)]
+    page = page_of(*["x" * 999 + "-", "y" * 999 + "-", "z" * 999] * 20)
+    assert list(runs_of_lines(page)) == [list(range(33)), list(range(33, 60))]
 
 
 def test_truth_is_shared_out_wherever_its_lines_end():

@@ -22,7 +22,7 @@ def best(model, *positions):
 
 
 def test_the_model_is_small_current_and_credits_its_sources(model):
-    assert (BUNDLED / "english.safetensors").stat().st_size <= 10_000_000
+    assert (BUNDLED / "english.safetensors").stat().st_size <= 20_000_000
     assert dict(model.graph.nodes(data=True)) == dict(english.graph.nodes(data=True))
     assert all(name in str(model.card) for name in ("Treebank", "PocketSphinx", "wordfreq"))
 

@@ -1,53 +1,68 @@
 """Words spelled from a recogniser's characters, for a model of words."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pgm_post.candidates.recurrence import NAME, numbered, recurrence
 from pgm_post.candidates.source import Candidates, Host, Source
-from pgm_post.candidates.spelling.channel import Channel
-from pgm_post.candidates.spelling.default import default_networks
-from pgm_post.candidates.spelling.features import NATS, describe
-from pgm_post.candidates.spelling.glyphs import Glyphs
-from pgm_post.candidates.spelling.judge import Judge, Verdicts
-from pgm_post.candidates.spelling.language import Language
+from pgm_post.candidates.spelling import format_one  # noqa: F401 (it lets old files open)
+from pgm_post.candidates.spelling.channel import Channel, Pair, Rules, confusions, substrings, tally
+from pgm_post.candidates.spelling.default import defaults
+from pgm_post.candidates.spelling.glyphs import Glyphs, straight
 from pgm_post.candidates.spelling.lexicon import Lexicon
-from pgm_post.candidates.spelling.network import log_softmax
-from pgm_post.candidates.spelling.printed import printed_words, states_of
-from pgm_post.candidates.spelling.restraint import handicaps
-from pgm_post.candidates.spelling.spelling_search import Stretch, search
+from pgm_post.candidates.spelling.orthography import Orthography
+from pgm_post.candidates.spelling.signs import WORD, plain, signs
+from pgm_post.candidates.spelling.spelling_search import Limits, Print, search
+from pgm_post.candidates.spelling.spellings import Spellings
 from pgm_post.corpus import Corpus
 from pgm_post.errors import Error, did_you_mean
 from pgm_post.lattice import Lattice
 from pgm_post.stored import stored
 
-_HOPELESS = -9.0
+_LIMITS = Limits()
+_HOPELESS, _UNLIKELY = 2e-4, 1e-3  # an arc's probability by itself, and in its context
+_RARE, _RAREST, _LENIENCE = -10, 6, 0.0
+_ROUNDS, _TRUST = 3, 200
+_COLLECTION, _DISCOUNT = 0.3, 1.0  # the share of a large collection's own words; sightings lost
+_MOST_WORDS = 200_000
+_USERS_WORD, _USERS_SHARE = 2e-5, 0.2
 
-Row = tuple[int, int, str, float]
+
+class _Weighed(NamedTuple):
+    """A document's arcs, as `found` for the graph and as `spellings`, and their probability."""
+
+    found: Candidates
+    spellings: Spellings
+    posterior: np.ndarray
+    foreign: np.ndarray
 
 
-@stored("spell")
+@stored("speller")
 @dataclass(frozen=True, eq=False)
 class Spell(Source):
     """Replaces the rows of a lattice of characters by printed words, each with its space.
 
-    The channel says what each character may be, a search spells words from that, and the judge
-    weighs each spelling by itself. A row scores that probability over its word's frequency, so the
-    graph's factors add what the words around it say. `caution` is the head start, in nats, of the
-    text that the recogniser read.
+    What was read is always among them. A row scores its channel, and the way its word is printed.
+    `caution` is in nats against each word that differs from what was read. `given` has the user's
+    words and `collected` those of a collection, each with its probability.
     """
 
     stage = 30
     reads_characters = True
 
     channel: Channel
-    judge: Judge
-    language: Language
+    orthography: Orthography
     caution: float = 0.7
+    given: Mapping[str, float] = field(default_factory=dict)
+    collected: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def fit(cls, options: Mapping[str, Any], host: Host, corpus: Corpus) -> Self:
@@ -59,75 +74,216 @@ class Spell(Source):
                 raise Error(f"{place}: 'caution' must be a number")
         if not host.vocabulary.open:
             raise Error(f"{place}: a page may hold any word, so the node cannot declare 'states'")
-        language = Language.fit(corpus, Lexicon.of(host.vocabulary))
-        return cls(*default_networks(), language, **options)
+        known = {w: p for w, p in _frequencies(host).items() if WORD.fullmatch(w)} or {"a": 0.0}
+        return cls(defaults().channel, Orthography.fit(corpus, known, defaults().forms), **options)
 
     def inherit(self, old: Self) -> Self:
         """Keep what `old` learned about the recogniser."""
-        return replace(self, channel=old.channel, judge=old.judge)
+        return replace(self, channel=old.channel)
+
+    def with_words(self, counts: Mapping[str, float]) -> Self:
+        """A count of 1 makes a word as likely as "lantern"; a long list shares a fifth of all."""
+        given = Counter(self.given)
+        for text, count in counts.items():
+            for word in WORD.findall(text):
+                given[plain(word)] += count * _USERS_WORD
+        scale = min(1, _USERS_SHARE / max(given.total(), 1e-300))
+        return replace(self, given={word: share * scale for word, share in (+given).items()})
 
     def calibrate(self, labelled: Sequence[Lattice], host: Host) -> Self:
-        pages = [
-            (Glyphs.of(page), page.truth) for page in labelled if _spelled(page) and page.truth
-        ]
-        if not pages:
-            return self
-        # The judge goes first, on spellings from a channel that has not seen these pages.
-        verdicts = [Verdicts.of(*self.spellings(page, host), page, truth) for page, truth in pages]
-        judge = self.judge.trained(verdicts, epochs=3, rate=3e-4)
-        return replace(self, judge=judge, channel=self.channel.adapted(pages))
+        counts, seen = tally((one.truth, Glyphs.of(one).text) for one in labelled if one.truth)
+        return replace(self, channel=self.channel.learned(counts, seen, _TRUST))
+
+    def adapt(self, batches: Iterable[Sequence[Lattice]], host: Host) -> Self:
+        """Count confusions and words under the posterior, and read everything again with them."""
+        speller = self
+        for _ in range(_ROUNDS):
+            counts, seen, words = Counter[Pair](), Counter[str](), Counter[str]()
+            for lattice in (one for batch in batches for one in _documents(batch)):
+                glyphs = Glyphs.of(lattice)
+                _count(glyphs, speller._weighed(glyphs, lattice, host), counts, seen, words)
+                if len(words) > 2 * _MOST_WORDS:
+                    words = Counter(dict(words.most_common(_MOST_WORDS)))
+            if not seen:
+                return self
+            share = _COLLECTION / (words.total() + 3000)
+            common = words.most_common(_MOST_WORDS)
+            collected = {w: (n - _DISCOUNT) * share for w, n in common if n > _DISCOUNT + 0.05}
+            channel = self.channel.learned(counts, seen, _TRUST)
+            speller = replace(self, channel=channel, collected={**self.collected, **collected})
+        return speller
 
     def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
-        spelled = np.array([_spelled(lattice) for lattice in lattices], bool)
-        if not spelled.any():
-            return found
-        rows = [
-            (item, *row)
-            for item in np.flatnonzero(spelled).tolist()
-            for row in self._rows(Glyphs.of(lattices[item]), host)
-        ]
-        item, start, end, text, score = zip(*rows, strict=True)
-        state, prior = states_of(text, host)
-        items, starts, ends = np.array([item, start, end])
-        texts, scores = np.array(text, object), np.array(score) - prior
-        words = Candidates(found.lengths, items, starts, ends, texts, scores, state)
-        return found.take(np.flatnonzero(~spelled[found.item])).joined(words)
+        spelled = np.array(list(map(_spelled, lattices)), bool)
+        parts = [found.take(np.flatnonzero(~spelled[found.item]))]
+        for item in np.flatnonzero(spelled).tolist():
+            glyphs = Glyphs.of(lattices[item])
+            arcs, spellings, posterior, foreign = self._weighed(glyphs, lattices[item], host)
+            _warn_of_foreign(glyphs, foreign, lattices[item])
+            arcs = arcs.take(np.flatnonzero((posterior > _UNLIKELY) | spellings.arcs["own"]))
+            parts.append(replace(arcs, lengths=found.lengths, item=arcs.item + item))
+        while len(parts) > 1:  # in pairs, so that many short lattices take no longer than one
+            parts = [reduce(Candidates.joined, parts[n : n + 2]) for n in range(0, len(parts), 2)]
+        return parts[0]
 
-    def spellings(self, glyphs: Glyphs, host: Host) -> tuple[list[Stretch], np.ndarray]:
-        """Each stretch with its spellings, and their features for the judge."""
-        options = self.channel.options(glyphs, self.language.letters)
-        stretches = search(options, self.language, Lexicon.of(host.vocabulary))
-        return stretches, describe(stretches, glyphs, self.language, host)
+    def lexicon(self, host: Host) -> Lexicon:
+        """The model's words, the collection's and the user's."""
+        return self._prepared(host)[0]
 
-    def _rows(self, glyphs: Glyphs, host: Host) -> Iterator[Row]:
-        stretches, features = self.spellings(glyphs, host)
-        sizes = np.array([len(stretch.spellings) for stretch in stretches])
-        judged = np.repeat(sizes > 1, sizes)
-        logits, gains = np.zeros((2, len(judged)))
-        logits[judged], gains[judged] = self.judge.logits(features), NATS * features[:, 0]
-        own = np.cumsum(sizes) - sizes
-        in_context = logits + gains
-        odds = np.logaddexp.reduceat(in_context, own) - in_context[own]
-        logits -= handicaps(stretches, odds, glyphs, Lexicon.of(host.vocabulary))
-        logits[own] += self.caution
-        for stretch, its_logits in zip(stretches, np.split(logits, own[1:]), strict=True):
-            yield from _cut_up(stretch, log_softmax(its_logits).tolist())
+    def printed(self, texts: Sequence[str], host: Host) -> tuple[np.ndarray, np.ndarray]:
+        """The state of each printed word, such as "(Okafor's),", and log P(text | state)."""
+        if not len(texts):
+            return np.zeros(0, np.int64), np.zeros(0)
+        # Each stands after a small letter and a space, in a stretch of its own.
+        glyphs = Glyphs.plain("".join(f"a {text.strip() or '#'} " for text in texts)[:-1])
+        sizes = [size for text in texts for size in (2, len(text.strip() or "#") + 1)]
+        found = self._search(glyphs, np.cumsum([0, *sizes]), host, editing=False)[0]
+        found = found.take(np.flatnonzero(found.arcs["own"] & (found.arcs["stretch"] % 2 == 1)))
+        number = found.arcs["stretch"] // 2
+        order = np.lexsort((found.arcs["word"], number))
+        states = _states(found.take(order[np.diff(number[order], prepend=-1) > 0]), host)
+        scores = np.bincount(number, found.arcs["language"] + found.arcs["channel"])
+        return states, scores - _alone(states, host, 1)
+
+    def _weighed(self, glyphs: Glyphs, lattice: Lattice, host: Host) -> _Weighed:
+        spellings, rules, shift = self._search(glyphs, glyphs.bounds, host, editing=True)
+        spellings = spellings.distinct()
+        arcs = spellings.arcs
+        arcs["channel"] -= self.caution * arcs["edited"]
+        rare = (_RARE - arcs["word"]).clip(0, _RAREST)
+        arcs["channel"] += _LENIENCE * rare * ~arcs["edited"]
+        hopes = spellings.shares(arcs["channel"] + arcs["language"] + arcs["hope"])
+        plainly = spellings.shares(arcs["channel"] + arcs["language"])
+        spellings = spellings.take(np.flatnonzero((hopes + plainly > _HOPELESS) | arcs["own"]))
+        arcs, states = spellings.arcs, _states(spellings, host)
+
+        last = arcs["end"] == len(glyphs)
+        spellings.text[last] = [text[:-1] for text in spellings.text[last]]
+        start, end = arcs["start"].copy(), arcs["end"] - last
+        exponent = next((f.weight for f in host.factors if f.scope == ((host.node, 0),)), 0)
+        shares = {"spelling": arcs["language"] - _alone(states, host, exponent)}
+        score = np.where(start < end, shares["spelling"] + arcs["channel"], -np.inf)
+        lengths = np.array([len(glyphs) - 1])
+        found = Candidates(lengths, 0 * start, start, end, spellings.text, score, states)
+        revised = spellings.revising(host.posterior(found, [lattice]))
+
+        read = numbered(plain(glyphs.text[a:b].strip()) for a, b in pairwise(glyphs.bounds.tolist()))
+        gain, meant = spellings.habits(revised, rules, shift, read[arcs["stretch"]])
+        posterior = revised(gain)
+        foreign = spellings.foreignness(posterior, self.orthography.unknown)
+        gain += spellings.as_meant(posterior, meant)
+        gain -= np.logaddexp(0, foreign)[arcs["stretch"]] * arcs["edited"]
+        shares["channel"] = arcs["channel"] + gain
+        if weight := host.recurrence:
+            words = numbered(spellings.word)
+            again = recurrence(words, arcs["stretch"], revised(gain), arcs["word"])
+            shares[NAME] = weight * again * (arcs["word"] < 0)
+            gain += shares[NAME]
+        found = replace(found, score=score + gain, shares=shares)
+        return _Weighed(found, spellings, revised(gain), foreign)
+
+    def _search(
+        self, glyphs: Glyphs, bounds: np.ndarray, host: Host, editing: bool
+    ) -> tuple[Spellings, Rules, np.ndarray]:
+        """The arcs, the rules that made them, and the doubt of each position."""
+        lexicon, style = self._prepared(host)
+        options, rules = self.channel.options(glyphs, self.orthography.letters)
+        seen = Counter(WORD.findall(plain(glyphs.text)) if editing and host.recurrence else ())
+        share = 0.1 / (seen.total() + 100)
+        own = {word: math.log(share * count) for word, count in seen.items() if len(word) > 3}
+        local = Lexicon.of({w: p for w, p in own.items() if p > lexicon.frequencies.get(w, -99) + 2})
+        found = search(bounds, editing, options, lexicon.arrays, local.arrays, style, _LIMITS)
+        return Spellings.of(*found), rules, options.shift
+
+    def _prepared(self, host: Host) -> tuple[Lexicon, Print]:
+        """Made once for a vocabulary."""
+        made = vars(self).get("_made")
+        if made is None or made[0] is not host.vocabulary:
+            frequencies, orthography = _frequencies(host), self.orthography
+            for word, share in [*self.given.items(), *self.collected.items()]:
+                frequencies[word] = math.log(math.exp(frequencies.get(word, -99)) + share)
+            rows = dict(zip(orthography.words, range(len(orthography.words)), strict=True))
+            leanings = orthography.leanings[[*(rows.get(word, -1) for word in frequencies), -1]]
+            unknown = math.log(orthography.unknown)
+            style = Print(signs(np.zeros(1, int)), *orthography.tables, leanings, unknown)
+            made = vars(self)["_made"] = host.vocabulary, Lexicon.of(frequencies), style
+        return made[1:]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The table of signs fills as it is used, and belongs to one process."""
+        return {name: value for name, value in vars(self).items() if name != "_made"}
 
 
 def _spelled(lattice: Lattice) -> bool:
-    return lattice.unit == "character" and len(lattice.positions) > 0
+    return lattice.unit == "character" and any(lattice.positions)
 
 
-def _cut_up(stretch: Stretch, scores: Sequence[float]) -> Iterator[Row]:
-    """Cut the spellings into words, each scoring log P(the word | a word starts there)."""
-    words: dict[tuple[int, int, str], float] = defaultdict(float)
-    starts: dict[int, float] = defaultdict(float)
-    for rank, (spelling, score) in enumerate(zip(stretch.spellings, scores, strict=True)):
-        if rank and score < _HOPELESS:
-            continue
-        mass = math.exp(max(score, -50))
-        for start, end, text in printed_words(spelling.steps):
-            words[start, end, text] += mass
-            starts[start] += mass
-    for (start, end, text), mass in words.items():
-        yield stretch.start + start, stretch.start + end, text, math.log(mass / starts[start])
+def _warn_of_foreign(glyphs: Glyphs, foreign: np.ndarray, lattice: Lattice) -> None:
+    if (foreign > 0).mean() > 0.2:
+        line = np.append(0, np.cumsum(glyphs.codes == ord("\n")))
+        count = f"{len(set(line[glyphs.bounds[:-1]][foreign > 0])):,} of {line[-1]:,} lines"
+        cause = "are in another language or past reading; they mostly stay as read"
+        warnings.warn(lattice.placed(f"{count} {cause}"), stacklevel=2)
+
+
+def _frequencies(host: Host) -> dict[str, float]:
+    """Of two words that fold to one, the commoner is kept."""
+    vocabulary, known = host.vocabulary, host.vocabulary.known
+    given = vocabulary.log_frequencies[:known]
+    values = given if len(given) else np.full(known, -np.log(max(known, 1)))
+    order = np.argsort(values, kind="stable").tolist()
+    words = [vocabulary.states[n] for n in order]
+    words = [word if vocabulary.fold and word.isascii() else plain(word) for word in words]
+    return dict(zip(words, values[order].tolist(), strict=True))
+
+
+def _states(spellings: Spellings, host: Host) -> np.ndarray:
+    """The word that stands for each arc in the graph: "(Ng's)," is "Ng's"."""
+    vocabulary = host.vocabulary
+    known = vocabulary.numbers if vocabulary.fold else {}
+    states = np.array([known.get(word, -1) for word in spellings.word], np.int64)
+    unknown = np.flatnonzero(states < 0)
+    states[unknown] = vocabulary.index(text.strip() or "#" for text in spellings.text[unknown])
+    return states
+
+
+def _alone(states: np.ndarray, host: Host, exponent: float) -> np.ndarray:
+    """What the graph gives each state with no words around it."""
+    frequencies = host.vocabulary.log_frequencies
+    return exponent * frequencies[states] if exponent and len(frequencies) else 0.0 * states
+
+
+def _documents(lattices: Sequence[Lattice]) -> Iterator[Lattice]:
+    """The lines of a file, which `read` gives one by one, joined again."""
+
+    def file_of(one: Lattice) -> object:
+        return (one.id.rpartition(":")[0], one.kind) if isinstance(one.id, str) else id(one)
+
+    for _, group in groupby(filter(_spelled, lattices), file_of):
+        lines = list(group)
+        gap = [("\n", 100.0 if lines[0].kind == "confidence" else 1.0)]
+        context = dict(lines[0].context)
+        for name, default in (("word_confidence", None), ("fixed", False)):
+            each = [one.context.get(name, [default] * len(one.positions)) for one in lines]
+            context[name] = [value for values in each for value in (*values, default)][:-1]
+        positions = [position for one in lines for position in (*one.positions, gap)][:-1]
+        yield replace(lines[0], positions=positions, context=context)
+
+
+def _count(glyphs: Glyphs, weighed: _Weighed, counts: Any, seen: Any, words: Any) -> None:
+    """Add one document's expected confusions, printed substrings and words."""
+    found, spellings, posterior, _ = weighed
+    seen.update(substrings(straight(glyphs.text).replace("\0", "")))
+    for row in np.flatnonzero(posterior > 0.02).tolist():
+        share = float(posterior[row])
+        if word := spellings.word[row]:
+            words[word] += share
+        if spellings.arcs["edited"][row]:
+            read = glyphs.text[found.start[row] : found.end[row]].replace("\0", "")
+            if found.text[row].count("-") > read.count("-") and found.text[row][:-1].count(" "):
+                continue  # a broken word's hyphen, which is no confusion of glyphs
+            for (printed, taken), _ in confusions(straight(found.text[row]), straight(read)):
+                if "\n" not in printed + taken:
+                    counts[printed, taken] += share
+                    seen[printed] += share
+                    seen[taken] -= share * (0 < len(taken) < 3)

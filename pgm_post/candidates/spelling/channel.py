@@ -1,225 +1,289 @@
-"""What each position really holds, and what is missing before it, given what the recogniser saw."""
+"""What a recogniser turns into what, over substrings, after Brill and Moore."""
 
+import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
-from typing import Any, Self
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
-from pgm_post.candidates.spelling.glyphs import (
-    ABSENT,
-    NEWLINE,
-    RANKS,
-    Glyphs,
-    straight,
-)
-from pgm_post.candidates.spelling.network import Choices, Network, log_softmax
+from pgm_post.candidates.spelling.glyphs import Glyphs, straight
+from pgm_post.candidates.spelling.signs import CAPITALISED, SMALL, signs
+from pgm_post.candidates.spelling.spelling_search import AFRESH, INSIDE, SILENT, Options
 from pgm_post.candidates.trie import code_points
 from pgm_post.stored import stored
 
-# The channel proposes these where they are not listed, and can tell a few more apart.
-_PROPOSED = code_points("\0" + "".join(map(chr, range(32, 127))) + "—")
-_COLUMNS = {code: n for n, code in enumerate([*_PROPOSED.tolist(), *map(ord, "\n‘’“”")])}
-_LETTER, _SIGN, _NO_COLUMN, _WIDTH = range(len(_COLUMNS), len(_COLUMNS) + 4)
-_INPUTS = 6 * _WIDTH + 6 * RANKS + 13
-_OUTPUTS = RANKS + _WIDTH + len(_PROPOSED)
-_DOUBT = 0.05  # the channel's share where the recogniser gives probabilities of its own
-OPTIONS = 14
+Pair = tuple[str, str]  # what was printed, and what was read
+
+_BREAKS = code_points("-¬‐⸗\u00ad")
+_NEWLINE, _SPACE, _HYPHEN = map(ord, "\n -")
+_ANY_LETTER, _ANY_MARK = "\1", "\2"  # stand for the characters that no confusion names
+_SPREAD = 0.1  # how much of a character's share of all misreadings any letter may account for
+_UNSEEN = {_ANY_LETTER: 1e-8, _ANY_MARK: 3e-7}
+_OWN_LETTER, _ACCENT_LOST, _ACCENT_GAINED = 2e-5, 1e-2, 1e-4
+_STRAY_HYPHEN, _HYPHEN_LOST = -6.0, -5.0
+_FAINTEST, _RAREST_VARIANT = 2e-6, 1e-8
+_FRESH = 1.5
+_UNPROMPTED_CAPITAL = re.compile(r"[\w,;]\n[A-ZÀ-Þ]")
+_TRUST = 0.97  # in the probabilities of a recogniser that gives them
 
 
-@dataclass(frozen=True)
-class Options:
-    """Two steps for each position: what is missing before it, then what it is.
+class Rules(NamedTuple):
+    """A channel for one alphabet, as `Options`. The rows of `keys[n]` start at `first[n]`.
 
-    Both arrays are [step, option]. Option 0 leaves the recogniser's reading as it is.
+    `often` is the share of positions where a row could apply, and `variant` the chance that a writer
+    meant it.
     """
 
-    codes: np.ndarray
-    scores: np.ndarray
+    keys: np.ndarray
+    first: np.ndarray
+    length: np.ndarray
+    writes: np.ndarray
+    score: np.ndarray
+    often: np.ndarray
+    variant: np.ndarray
+    bit: np.ndarray
 
-    def probability(self, code: int) -> np.ndarray:
-        return np.where(self.codes == code, np.exp(self.scores), 0).sum(1)
 
-
-@stored("channel")
+@stored("substring channel")
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """A network reads a position, its two neighbours and their word's confidence.
+    """`printed[n]` is read as `read[n]` with the probability `chance[n]`. Either may be empty.
 
-    A listed character's logit is one output for its rank plus one for its identity, so letters that
-    no training page held are still judged by their rank and score.
+    `often[n]` is the share of positions where `printed[n]` starts. `doubt` and `rivalry` weigh the
+    features of `doubts` and `rivalries`, by which the recogniser's own scores count. `variants`
+    has the chance that such a pair is no error, but a rare word, a dialect or an old spelling.
     """
 
-    network: Network
+    printed: tuple[str, ...] = ()
+    read: tuple[str, ...] = ()
+    chance: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    often: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    doubt: np.ndarray = field(default_factory=lambda: np.zeros(10))
+    rivalry: np.ndarray = field(default_factory=lambda: np.zeros(14))
+    variants: Mapping[Pair, float] = field(default_factory=dict)
 
-    @classmethod
-    def untrained(cls) -> Self:
-        return cls(Network.random(_INPUTS, 128, _OUTPUTS))
+    @cached_property
+    def chances(self) -> dict[Pair, float]:
+        pairs = zip(self.printed, self.read, strict=True)
+        return dict(zip(pairs, self.chance.tolist(), strict=True))
 
-    def options(self, glyphs: Glyphs, letters: str) -> Options:
-        """The likeliest options of each step. `letters` are the language's own, beyond ASCII."""
-        view = _View.of(glyphs)
-        really, missing = map(log_softmax, view.logits(self.network))
+    def learned(self, counts: Mapping[Pair, float], seen: Counter[str], trust: float) -> Self:
+        """After `counts` confusions in text with the substrings `seen`.
+
+        What it knew counts for `trust` sightings of a letter, scaled to the new rate of errors.
+        """
+        often = dict(zip(self.printed, self.often.tolist(), strict=True))
+        expected = sum(chance * seen[printed] for (printed, _), chance in self.chances.items())
+        scale = min((sum(counts.values()) + 5) / (expected + 5), 3)
+        chances = {}
+        for pair in sorted({*self.chances, *counts}):
+            printed, old = pair[0], scale * self.chances.get(pair, 0)
+            chance = (counts.get(pair, 0) + trust * old) / (seen[printed] + trust)
+            # Substrings are many, so a confusion that was not seen may still come.
+            chances[pair] = min(max(chance, old / 4), 0.7)
+            often.setdefault(printed, (seen[printed] + 1) / (seen[""] + 1))
+        kept = [pair for pair, chance in chances.items() if chance > _FAINTEST]
+        return replace(
+            self,
+            printed=tuple(printed for printed, _ in kept),
+            read=tuple(read for _, read in kept),
+            chance=np.array([chances[pair] for pair in kept], np.float32),
+            often=np.array([often[printed] for printed, _ in kept], np.float32),
+        )
+
+    def options(self, glyphs: Glyphs, letters: str) -> tuple[Options, Rules]:
+        """All that each position may be, and the rules that are its first rows."""
+        rules, size = _rules(self, letters), len(glyphs)
+        codes = np.append(glyphs.codes, [_NEWLINE] * 2).astype(np.int64)
+        for curly, plain in zip(b"\x18\x19\x1c\x1d", b"''\"\"", strict=True):
+            codes[codes == 0x2000 + curly] = plain
+        one = codes[:size]
+        two = one << 21 | codes[1:-1]
+        keys = np.stack([0 * one, 0 * one, one, two, two << 21 | codes[2:]], 1)
+        kind = signs(one)[one.clip(max=0xFFFF), 0]
+        stranger = ~np.isin(one, rules.keys) & (one > _SPACE)
+        keys[stranger, 2] = np.where(np.isin(kind[stranger], (SMALL, CAPITALISED)), 1, 2)
+        keys[one == 0, 2:] = -1
+        found = np.searchsorted(rules.keys, keys).clip(max=len(rules.keys) - 1)
+        lists = np.stack([rules.first[found], rules.first[found + 1]], 2)
+        lists[rules.keys[found] != keys] = 0
+
+        at, length, writes, score, edit = _own_options(glyphs, self.rival_odds(glyphs))
+        first = len(rules.score) + np.searchsorted(at, np.arange(size + 1))
+        lists[:, 1, 0], lists[:, 1, 1] = first[:-1], first[1:]
+        signs(writes.ravel() & (SILENT - 1))
+        shift = np.where(glyphs.fixed, -np.inf, doubts(glyphs) @ self.doubt)
+        options = Options(
+            np.append(rules.length, length),
+            np.vstack([rules.writes, writes]),
+            np.append(rules.score, score),
+            np.append(np.ones(len(rules.score), bool), edit),
+            lists,
+            shift,
+            rules.bit,
+        )
+        return options, rules
+
+    def rival_odds(self, glyphs: Glyphs) -> np.ndarray:
+        """The log odds of each of the recogniser's other choices against its first."""
         if glyphs.exact:
-            really = _trust_recogniser(glyphs, really)
-        codes = view.options
-        if letters:
-            codes = np.hstack([codes, np.tile(code_points(letters), (len(codes), 1))])
-            really = np.hstack([really, _own_letters(glyphs, really, code_points(letters))])
-        really[glyphs.codes[:, 0] == NEWLINE] = [0] + [-np.inf] * (really.shape[1] - 1)
-        steps = (
-            _likeliest(np.broadcast_to(_PROPOSED, missing.shape), missing),
-            _likeliest(codes, really),
+            own = glyphs.scores[glyphs.rival_at]
+            return np.log(_TRUST * (glyphs.rival_scores + 1e-9) / (own + 1e-9))
+        return (self.rivalries(glyphs) @ self.rivalry).clip(max=1)
+
+    def rivalries(self, glyphs: Glyphs) -> np.ndarray:
+        at, score = glyphs.rival_at, glyphs.rival_scores
+        pairs, pair = np.unique(
+            glyphs.rivals.astype(np.int64) << 21 | glyphs.codes[at], return_inverse=True
         )
-        return Options(
-            *(np.stack(pair, 1).reshape(-1, OPTIONS) for pair in zip(*steps, strict=True))
-        )
-
-    def trained(self, pages: Sequence[tuple[Glyphs, str]], epochs: int, rate: float) -> Self:
-        """Learn from pages and their truth."""
-        return type(self)(self.network.trained(*_examples(pages), epochs, rate))
-
-    def adapted(self, pages: Sequence[tuple[Glyphs, str]]) -> Self:
-        """Learn as much from a few pages as they bear out."""
-        return type(self)(self.network.adapted(*_examples(pages)))
+        texts = (straight(chr(code >> 21) + chr(code & (SILENT - 1))) for code in pairs.tolist())
+        chance = np.array([self.chances.get((a.strip("\0"), b.strip("\0")), 0) for a, b in texts])
+        rank = np.arange(len(at)) - np.searchsorted(at, at)
+        own = score, score**2, score < 1e-3, np.log1p(rank), np.log(chance[pair] + 1e-5) / 4
+        gap = np.log(1.03 - (score / (glyphs.scores[at] + 1e-6)).clip(max=1))
+        return np.column_stack([np.ones(len(at)), *own, gap, doubts(glyphs)[at, :7]])
 
 
-@dataclass(frozen=True)
-class _View:
-    """What the network sees. `codes` and `scores` are [position, before | here | after, rank]."""
-
-    codes: np.ndarray
-    scores: np.ndarray
-    summary: np.ndarray
-
-    @classmethod
-    def of(cls, glyphs: Glyphs) -> Self:
-        listed = glyphs.has_choices and not glyphs.exact
-        seen = glyphs if listed else glyphs.without_choices()
-        near = np.add.outer(np.arange(len(glyphs)), [-1, 0, 1]).clip(0, len(glyphs) - 1)
-        codes = glyphs.codes[near]
-        codes[0, 0] = [NEWLINE] + [ABSENT] * (RANKS - 1)
-        known = ~np.isnan(glyphs.confidence)
-        doubt = np.where(known, 1 - glyphs.confidence, 0)
-        around = _smoothed(doubt, 150)
-        rivalry = _smoothed(seen.scores[:, 1], 150)
-        summary = [1, listed, known, *(2 * doubt[near].T), np.log(doubt + 0.02) / 2 * known]
-        summary += [4 * around, np.log(around + 0.02) / 2 * known, 4 * rivalry]
-        summary += [*_letter_kinds(glyphs.codes[:, 0])]
-        stacked = np.stack(np.broadcast_arrays(*summary), 1).astype(np.float32)
-        return cls(codes, seen.scores[near], stacked)
-
-    @property
-    def options(self) -> np.ndarray:
-        """The listed characters, then those that the channel proposes; ABSENT for a repeat."""
-        listed = self.codes[:, 1]
-        repeated = (_straight(listed)[:, :, None] == _PROPOSED).any(1)
-        return np.hstack([listed, np.where(repeated, ABSENT, _PROPOSED)])
-
-    def logits(self, run: Callable[[np.ndarray], Any]) -> tuple[Any, Any]:
-        """Over `options`, and over what may be missing. `run` gives arrays or tensors."""
-        size = len(self.codes)
-        columns = _map(_column, self.codes)
-        rows, sides = np.arange(size)[:, None], np.arange(3)
-        shown = self.summary[:, 1, None, None] * (self.codes != ABSENT)
-        bags = np.zeros((size, 2, 3, _WIDTH), np.float32)
-        bags[rows, 0, sides, columns[:, :, 0]] = 1
-        bags[rows[:, :, None], 1, sides[:, None], columns[:, :, 1:]] = (
-            shown * (0.3 + self.scores)
-        )[:, :, 1:]
-        scores = self.scores.copy()
-        scores[:, :, 0] = shown[:, :, 0] * np.log(1.01 - scores[:, :, 0]) / 2
-        parts = bags, 2 * scores, shown, self.summary
-        out = run(np.hstack([part.reshape(size, -1) for part in parts]))
-        identity = np.hstack([columns[:, 1], np.tile(np.arange(len(_PROPOSED)), (size, 1))])
-        really = out[rows, RANKS + identity]
-        really[:, :RANKS] += out[:, :RANKS]
-        really[self.options == ABSENT] = -np.inf
-        return really, out[:, RANKS + _WIDTH :]
+def doubts(glyphs: Glyphs) -> np.ndarray:
+    """What the recogniser's scores say of each position. All is 0 for text without any."""
+    known, doubt = ~np.isnan(glyphs.confidence), np.nan_to_num(1 - glyphs.confidence)
+    listed = len(glyphs.rivals) > 0.2 * len(glyphs)
+    features = np.zeros((len(glyphs), 10))
+    if known.any():
+        word = known, doubt, known * np.log(doubt + 0.02) / 2
+        features[:, 0 if listed else 7 :][:, :3] = np.column_stack(word)
+    if listed:
+        second = np.zeros(len(glyphs))
+        np.maximum.at(second, glyphs.rival_at, glyphs.rival_scores)
+        own = np.ones(len(glyphs)), np.log(1.02 - glyphs.scores) / 2, second, second == 0
+        features[:, 3:7] = np.column_stack(own)
+        if glyphs.exact:  # Other scores taught the weights. These say outright how sure they are.
+            features[:, 4:7] = -1, 0.3, 0
+    return features
 
 
-def _examples(pages: Sequence[tuple[Glyphs, str]]) -> tuple[Choices, int]:
-    lessons = [_lesson(glyphs, truth) for glyphs, truth in pages]
-    *columns, really, missing = map(np.concatenate, zip(*lessons, strict=True))
+def confusions(printed: str, read: str) -> Iterator[tuple[Pair, int]]:
+    """Each run of edits that turns one text into the other, and its place in `read`.
 
-    def choices(run: Callable[..., Any], rows: np.ndarray) -> list[tuple[Any, np.ndarray]]:
-        view = _View(*(column[rows] for column in columns))
-        right = _straight(view.options) == really[rows, None], missing[rows, None] == _PROPOSED
-        return list(zip(view.logits(run), right, strict=True))
-
-    return choices, len(really)
-
-
-def _lesson(glyphs: Glyphs, truth: str) -> list[np.ndarray]:
-    """The view and the right answers, at the positions that can teach something."""
-    view = _View.of(glyphs.without_choices() if glyphs.exact else glyphs)
-    before, itself = glyphs.align(truth)
-    really = code_points("".join(itself))
-    missing = code_points("".join(text[-1:] or "\0" for text in before))
-    really = np.where(glyphs.codes[:, 0] == NEWLINE, NEWLINE, really)
-    errors = (really != _straight(glyphs.codes[:, 0])) + np.fromiter(map(len, before), float)
-    possible = (_straight(view.options) == really[:, None]).any(1) & np.isin(missing, _PROPOSED)
-    # Where most characters are wrong, the truth is of other text or the alignment is chance.
-    kept = possible & (_smoothed(errors, 10) < 0.6)
-    return [column[kept] for column in (view.codes, view.scores, view.summary, really, missing)]
+    A run of equal lengths counts letter by letter. One that is too long says nothing of glyphs.
+    """
+    runs: list[list[int]] = []
+    for edit in Levenshtein.opcodes(printed, read):
+        if edit.tag == "equal":
+            continue
+        if runs and runs[-1][1] == edit.src_start and runs[-1][3] == edit.dest_start:
+            runs[-1][1], runs[-1][3] = edit.src_end, edit.dest_end
+        else:
+            runs.append([edit.src_start, edit.src_end, edit.dest_start, edit.dest_end])
+    for first, last, start, end in runs:
+        true, seen = printed[first:last], read[start:end]
+        if len(true) == len(seen) <= 3:
+            yield from ((pair, at) for at, pair in enumerate(zip(true, seen, strict=True), start))
+        elif len(true) <= 2 and len(seen) <= 3 - (not true) and (seen or len(true) == 1):
+            yield (true, seen), start
 
 
-def _trust_recogniser(glyphs: Glyphs, really: np.ndarray) -> np.ndarray:
-    given = np.zeros_like(really)
-    given[:, :RANKS] = glyphs.scores
-    listed = np.zeros(really.shape, bool)
-    listed[:, 1:RANKS] = glyphs.codes[:, 1:] != ABSENT
-    with np.errstate(divide="ignore"):
-        mixed = np.log((1 - _DOUBT) * given + _DOUBT * np.exp(really))
-    return np.where(listed.any(1, keepdims=True), mixed, really)
+def substrings(text: str) -> Counter[str]:
+    """How often each character and pair stands in a text, and as "" how many positions it has."""
+    return Counter({"": len(text)}) + Counter(text) + Counter(map(str.__add__, text, text[1:]))
 
 
-def _own_letters(glyphs: Glyphs, really: np.ndarray, letters: np.ndarray) -> np.ndarray:
-    """A share of each position's doubt, larger for the same letter with another accent."""
-    doubt = np.log1p(1e-3 - np.exp(really[:, :1]))
-    columns = _map(_column, letters)
-    alike = (_map(_column, glyphs.codes[:, :1]) == columns) & (columns != _LETTER)
-    listed = (glyphs.codes[:, :, None] == letters).any(1)
-    return np.where(listed, -np.inf, doubt - np.where(alike, 1, 5))
+def tally(pairs: Iterable[tuple[str, str]]) -> tuple[Counter[Pair], Counter[str]]:
+    """The confusions and the printed substrings in pairs of a truth and what was read."""
+    counts, seen = Counter[Pair](), Counter[str]()
+    for pair in pairs:
+        printed, read = (" ".join(straight(text).replace("\0", "").split()) for text in pair)
+        counts.update(pair for pair, _ in confusions(printed, read))
+        seen += substrings(printed)
+    return counts, seen
 
 
-def _likeliest(codes: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    others = 1 + np.argpartition(-scores[:, 1:], OPTIONS - 1)[:, : OPTIONS - 1]
-    kept = np.pad(others, ((0, 0), (1, 0)))
-    return np.take_along_axis(codes, kept, 1), np.take_along_axis(scores, kept, 1)
+def _base(letter: str) -> str:
+    return unicodedata.normalize("NFD", letter)[0]
 
 
-def _smoothed(values: np.ndarray, reach: int) -> np.ndarray:
-    """The mean over `reach` positions on either side."""
-    totals, at = np.append(0, np.cumsum(values)), np.arange(len(values))
-    low, high = np.maximum(at - reach, 0), np.minimum(at + reach + 1, len(values))
-    return (totals[high] - totals[low]) / (high - low)
+@lru_cache(maxsize=4)
+def _rules(channel: Channel, letters: str) -> Rules:
+    """The confusions, and fainter ones by which any of `letters` may be read as anything."""
+    often = defaultdict(lambda: 0.005, zip(channel.printed, channel.often.tolist(), strict=True))
+    table: dict[str, dict[str, float]] = defaultdict(dict)
+    for (printed, read), chance in channel.chances.items():
+        if printed[:1].isalnum() or not printed[1:].isalnum():  # An edit belongs to one word.
+            table[read][printed] = chance
+    accented = [letter for letter in map(chr, range(0xC0, 0x100)) if _base(letter) != letter]
+    for read in dict.fromkeys([*table, *letters, *accented, *_UNSEEN]):
+        row = table[read]
+        if len(read) > 1 or read == " ":
+            continue
+        floor = _UNSEEN.get(read, 1e-8 if read.isalpha() else 3e-7)
+        floor += _SPREAD * sum(chance * often[printed] for printed, chance in row.items())
+        floor = max(floor, _OWN_LETTER * (read in letters))
+        for letter in letters:
+            chance = max(row.get(letter, 0), row.get(_base(letter), 0), floor)
+            if read and _base(letter) == _base(read):
+                chance = max(chance, _ACCENT_GAINED if letter == _base(letter) else _ACCENT_LOST)
+            row[letter] = chance
+        if read:
+            row[""] = max(row.get("", 0), floor)
+        row.pop(read, None)
+    keys = {sum(ord(c) << 21 * n for n, c in enumerate(read[::-1])): read for read in table}
+    rows, first = [], [0]
+    for read in map(keys.__getitem__, sorted(keys)):
+        for printed, chance in sorted(table[read].items(), key=lambda item: -item[1]):
+            codes = [*map(ord, printed), 0, 0, 0][:3]
+            alike = printed.lower() != read.lower() and _base(printed or " ") == _base(read or "?")
+            variant = channel.variants.get((printed.lower(), read.lower()), _RAREST_VARIANT)
+            variant = max(variant, _ACCENT_GAINED / 3 * (alike and len(printed + read) == 2))
+            rows.append((len(read), *codes, chance, often[printed], variant))
+            if printed == "'":
+                rows.append((len(read), codes[0] | INSIDE, 0, 0, chance, 1e-9, variant))
+        first.append(len(rows))
+    columns = np.array(rows)
+    whole = columns[:, :4].astype(np.int64)
+    sign, letter = signs(whole[:, 1:] & (SILENT - 1))[whole[:, 1] & 0xFFFF, :2].T.astype(np.int64)
+    bit = np.where(np.isin(sign, (SMALL, CAPITALISED)), 1 << (letter & 63), -1)
+    scores = np.log(columns[:, 4]), columns[:, 5], columns[:, 6]
+    return Rules(np.array(sorted(keys)), np.array(first), whole[:, 0], whole[:, 1:].copy(), *scores, bit)
 
 
-def _letter_kinds(codes: np.ndarray) -> list[np.ndarray]:
-    """The share of capitals, small letters and digits close by, and so what kind of word it is."""
-    tests = (str.isupper, str.islower, str.isdigit)
-    return [_smoothed(_map(lambda code, test=test: test(chr(code)), codes), 3) for test in tests]
+def _own_options(glyphs: Glyphs, odds: np.ndarray) -> list[np.ndarray]:
+    """As read, as listed, and as a word that is broken over two lines. Sorted by position."""
+    codes, parts = glyphs.codes.astype(np.int64), []
+    after = np.append(codes[1:], 0)
 
+    def add(at: np.ndarray, length: int, score: object, edit: bool, *writes: object) -> None:
+        columns = np.broadcast_arrays(at, length, *[*writes, 0, 0][:3], score, edit)
+        parts.append(np.array(columns, float))
 
-def _map(function: Callable[..., Any], codes: np.ndarray) -> np.ndarray:
-    distinct, inverse = np.unique(codes, return_inverse=True)
-    return np.array([function(code) for code in distinct.tolist()])[inverse].reshape(codes.shape)
-
-
-def _straight(codes: np.ndarray) -> np.ndarray:
-    result = codes.copy()
-    curly = codes > 0x2000
-    result[curly] = [ord(straight(chr(code))) for code in codes[curly].tolist()]
-    return result
-
-
-@cache
-def _column(code: int) -> int:
-    if code == ABSENT:
-        return _NO_COLUMN
-    if not chr(code).isalpha():
-        return _COLUMNS.get(code, _SIGN)
-    return _COLUMNS.get(ord(unicodedata.normalize("NFD", chr(code))[0]), _LETTER)
+    add(np.arange(len(codes)), 1, 0, False, codes)
+    add(glyphs.rival_at, 1, odds, True, glyphs.rivals)
+    at = np.flatnonzero(np.isin(codes, code_points("'’")))
+    add(at, 1, 0, False, codes[at] | INSIDE)
+    listed = np.isin(glyphs.rivals, code_points("'’"))
+    add(glyphs.rival_at[listed], 1, odds[listed], True, glyphs.rivals[listed] | INSIDE)
+    # Where lines were run together, a broken word keeps its hyphen, and often a space after it.
+    hyphens, spaces = np.isin(codes, _BREAKS), np.flatnonzero((codes == _SPACE) & ~glyphs.fixed)
+    small = signs(codes)[codes.clip(max=0xFFFF), 0] == SMALL
+    inner = hyphens[1:-2] & small[:-3] & (codes[2:-1] == _SPACE) & small[3:]
+    run_on = np.log((inner.sum() + 0.01) / (len(spaces) + 10))
+    for gap, score in ((_NEWLINE, 0), (_SPACE, run_on)):
+        at = np.flatnonzero(hyphens[:-2] & (after[:-2] == gap))
+        add(at, 2, score, False, codes[at] | SILENT, gap | SILENT)
+    at = np.flatnonzero(hyphens & (after > _SPACE))
+    add(at, 1, _STRAY_HYPHEN, False, codes[at] | SILENT)
+    if inner.any():
+        add(spaces, 1, run_on + 0.5, True, _HYPHEN | SILENT, _SPACE | SILENT)
+    at = np.flatnonzero((codes == _NEWLINE) & ~glyphs.fixed)
+    add(at, 1, _HYPHEN_LOST, True, _HYPHEN | SILENT, _NEWLINE | SILENT)
+    at = np.flatnonzero(codes[:-1] == _NEWLINE)
+    afresh = (len(_UNPROMPTED_CAPITAL.findall(glyphs.text)) + 0.2) / (len(at) + 4)
+    add(at, 1, _FRESH * np.log(afresh), False, _NEWLINE | AFRESH)
+    table = np.hstack(parts)
+    table = table[:, np.argsort(table[0], kind="stable")]
+    whole = table[:5].astype(np.int64)
+    return [whole[0], whole[1], whole[2:].T, table[5], table[6] > 0]

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from pgm_post.learn.smoothing import fit_conditional
 from pgm_post.stored import stored
 
 _ALPHABET = 400
-_TWINS = dict.fromkeys("123456789", "0") | {"\n": " ", "—": "-", "–": "-"}
+_TWINS = dict.fromkeys("123456789", "0") | {"\n": " "}
 _TWINS |= {curly: straight(curly) for curly in "‘’“”"}
 
 
@@ -36,27 +35,11 @@ class CharacterModel:
         shape = (len(alphabet) + 1,) * order
         return cls(alphabet, fit_conditional(rows, np.ones(len(rows)), shape, "kneser-ney"))
 
-    @property
-    def context(self) -> int:
-        return len(self.table.shape) - 1
-
-    def symbols(self, codes: np.ndarray) -> np.ndarray:
-        return _symbols(self._numbers, codes)
-
-    def score(self, texts: Sequence[str]) -> np.ndarray:
-        """The log probability of each text, after spaces."""
-        distinct = {text: number for number, text in enumerate(dict.fromkeys(texts))}
-        lead = " " * self.context
-        symbols = self.symbols(code_points("".join(lead + text for text in distinct)))
-        lengths = np.fromiter(map(len, distinct), np.int64, len(distinct))
-        owner = np.repeat(np.arange(len(distinct)), lengths)
-        at = np.arange(len(owner)) + (owner + 1) * self.context
-        scores = self.table.lookup([symbols[at - lag] for lag in range(self.context, -1, -1)])
-        return np.bincount(owner, scores, len(distinct))[[distinct[text] for text in texts]]
-
-    @cached_property
-    def _numbers(self) -> np.ndarray:
-        return _numbers(self.alphabet)
+    def dense(self, signs: str) -> np.ndarray:
+        """log P(each of `signs` | those before it), with a row for each run of them."""
+        symbols = _symbols(_numbers(self.alphabet), code_points(signs))
+        cells = np.ix_(*[symbols] * len(self.table.shape))
+        return self.table.lookup(cells).astype(np.float32).reshape(-1, len(signs))
 
 
 def _numbers(alphabet: str) -> np.ndarray:

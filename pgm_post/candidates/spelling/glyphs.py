@@ -1,18 +1,20 @@
-"""A lattice of characters as arrays, and the alignment of its truth."""
+"""A lattice of characters as arrays."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
-from pgm_post.errors import Error
+from pgm_post.candidates.trie import code_points
 from pgm_post.lattice import Lattice
 
-RANKS = 6
-NOTHING, ABSENT = 0, -1
-NEWLINE, SPACE, HYPHEN = map(ord, "\n -")
 _STRAIGHT = str.maketrans("‘’“”", "''\"\"")
+# A stretch ends after a space or a hyphen, if a word follows. Lone marks go with the word before.
+_CUT = re.compile(r"(?<![^\W\d_][-¬‐⸗]\n)(?<=\s)(?=[^\s\w]*\w)|(?<=\w[-—])(?=\w\w)|(?<=\s)(?=\|)")
 
 
 def straight(text: str) -> str:
@@ -25,68 +27,65 @@ def decode(codes: np.ndarray) -> str:
 
 @dataclass(frozen=True)
 class Glyphs:
-    """`codes` [position, rank] are code points, best first, with `scores` from 0 to 1.
+    """What was read, with a line end added. `codes` has 0 where the recogniser read nothing.
 
-    The scores are probabilities if `exact`; otherwise only the channel knows what they mean.
-    `confidence` is that of each position's word, from 0 to 1, or NaN.
+    `scores` run from 0 to 1, and are probabilities if `exact`. The recogniser's other choices are
+    the `rivals` at the positions `rival_at`. `confidence` is that of each position's word, or NaN.
+    A `fixed` position may not change.
     """
 
     codes: np.ndarray
     scores: np.ndarray
+    rival_at: np.ndarray
+    rivals: np.ndarray
+    rival_scores: np.ndarray
     confidence: np.ndarray
+    fixed: np.ndarray
     exact: bool
 
     @classmethod
     def of(cls, lattice: Lattice) -> Self:
-        size = len(lattice.positions)
-        codes = np.full((size, RANKS), ABSENT, np.int32)
-        scores = np.full((size, RANKS), -np.inf)
-        codes[:, 0], scores[:, 0] = NOTHING, 0
-        sign = -1 if lattice.kind == "distance" else 1
-        for at, position in enumerate(lattice.positions):
-            ranked: dict[str, tuple[str, float]] = {}
-            for cost, label in sorted((-sign * score, label) for label, score in position):
-                if len(label) > 1:
-                    place = f"{lattice.place or 'lattice'}: position {at}"
-                    raise Error(f"{place}: {label!r} is not one character, as `unit` says")
-                ranked.setdefault(straight(label), (label, -cost))
-            for rank, (label, score) in zip(range(RANKS), ranked.values(), strict=False):
-                codes[at, rank], scores[at, rank] = ord(label or "\0"), score
+        positions = [*(one or [("", 0)] for one in lattice.positions), [("\n", 1)]]
+        size, pairs = len(positions), list(chain.from_iterable(positions))
+        at = np.repeat(np.arange(size), np.fromiter(map(len, positions), np.int64, size))
+        codes = code_points("".join([label or "\0" for label, _ in pairs]))
+        scores = np.fromiter(map(itemgetter(1), pairs), float, len(pairs))
+        scores *= -1 if lattice.kind == "distance" else 1
+        if len(pairs) > size:
+            order = np.lexsort((codes, -scores, at))
+            codes, scores = codes[order], scores[order]
+        own = np.diff(at, prepend=-1) > 0
         if lattice.kind == "confidence":
             scores /= 100
         elif lattice.kind != "probability":
-            scores = np.exp(scores - scores[:, :1].clip(min=-1e30))
-            scores /= scores.sum(1, keepdims=True).clip(min=1)
-        confidence = np.array(lattice.context.get("word_confidence", [None] * size), np.float32)
+            scores = np.exp(scores - scores[own][at].clip(min=-1e30))
+            scores /= np.bincount(at, scores).clip(min=1)[at]
+        scores, confidence, fixed = scores.clip(0, 1), np.full(size, np.nan), np.zeros(size, bool)
+        confidence[:-1] = np.array(lattice.context.get("word_confidence", np.nan), float) / 100
+        fixed[:-1], fixed[-1] = lattice.context.get("fixed", False), True
+        rival = ~own & ~fixed[at] & (codes[own][at] != ord("\n")) & (codes != ord("\n"))
+        listed = at[rival], codes[rival], scores[rival]
         exact = lattice.kind != "confidence"
-        return cls(codes, scores.clip(0, 1).astype(np.float32), confidence / 100, exact)
+        return cls(codes[own], scores[own], *listed, confidence.clip(0, 1), fixed, exact)
+
+    @classmethod
+    def plain(cls, text: str) -> Self:
+        codes, none = code_points(text + "\n"), np.zeros(0, np.int32)
+        size = len(codes)
+        unknown, fixed = np.full(size, np.nan), np.arange(size) == size - 1
+        return cls(codes, np.ones(size), none, none, np.zeros(0), unknown, fixed, True)
 
     def __len__(self) -> int:
         return len(self.codes)
 
-    @property
+    @cached_property
     def text(self) -> str:
-        """The recogniser's own reading: one character a position, NUL where it read nothing."""
-        return decode(self.codes[:, 0])
+        """One character a position, NUL where nothing was read."""
+        return decode(self.codes)
 
-    @property
-    def has_choices(self) -> bool:
-        """Whether alternatives are the rule, so that their absence says something."""
-        return bool((self.codes[:, 1] != ABSENT).mean() > 0.2)
-
-    def without_choices(self) -> Self:
-        first = np.arange(RANKS) == 0
-        codes = np.where(first, self.codes, ABSENT).astype(np.int32)
-        return replace(self, codes=codes, scores=np.zeros_like(self.scores))
-
-    def align(self, truth: str) -> tuple[list[str], list[str]]:
-        """For each position, the true text missing before it and what it really is."""
-        own = straight(self.text).replace("\n", " ")
-        truth = " ".join(straight(truth).split()) + " " * own.endswith(" ")
-        missing, really = [""] * (len(own) + 1), list(own)
-        for edit in Levenshtein.editops(own, truth):
-            if edit.tag == "insert":
-                missing[edit.src_pos] += truth[edit.dest_pos]
-            else:
-                really[edit.src_pos] = truth[edit.dest_pos] if edit.tag == "replace" else "\0"
-        return missing[:-1], really
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """Where the stretches start, and where the last one ends."""
+        read = np.flatnonzero(self.codes)
+        cuts = [cut.start() - 1 for cut in _CUT.finditer(self.text.replace("\0", ""))]
+        return np.array([0, *(read[cuts] + 1), len(self)])
