@@ -13,6 +13,7 @@ from torch import Tensor
 
 from pgm_post import arguments
 from pgm_post.candidates.source import source_classes
+from pgm_post.corpus import Corpus
 from pgm_post.decoding.call_tables import lined_up
 from pgm_post.decoding.decoder import CPU, Decoder
 from pgm_post.decoding.dense_batches import DenseInference
@@ -91,6 +92,16 @@ class Model:
             raise Error("the model has no node with `spell`, so it takes no words; train on them")
         speller = speller.with_words(word_counts(words))  # type: ignore[attr-defined]
         return self.replace(sources={**self.sources, "spell": speller})
+
+    def with_language_model(self, name: str | PathLike[str]) -> Self:
+        """A new model that asks a causal language model about its doubtful stretches.
+
+        `name` is a folder, or a name on the Hugging Face hub, which is downloaded.
+        """
+        graph, source = self.graph, source_classes()["language_model"]
+        graph.nodes[self.decoder.node]["language_model"] = name = str(name)
+        sources = {**self.sources, "language_model": source.fit(name, self.decoder, Corpus())}
+        return self.replace(graph=graph, sources=sources)
 
     @torch.no_grad()
     def best(self, evidence: Any, lengths: Any = None, top: int = 1, *, tables: Any = None) -> Best:

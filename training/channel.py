@@ -19,7 +19,14 @@ from rapidfuzz.distance import Levenshtein
 from scipy.optimize import minimize
 from wordfreq import word_frequency
 
-from pgm_post.candidates.spelling.channel import Channel, Pair, confusions, doubts, substrings, tally
+from pgm_post.candidates.spelling.channel import (
+    Channel,
+    Pair,
+    confusions,
+    doubts,
+    substrings,
+    tally,
+)
 from pgm_post.candidates.spelling.characters import CharacterModel
 from pgm_post.candidates.spelling.default import FILE, Defaults
 from pgm_post.candidates.spelling.glyphs import Glyphs, straight
@@ -74,7 +81,9 @@ def mixed(tallies: dict[str, Tally], text: str) -> Channel:
             chances[pair] += chance * SHARES[name] * RATE / total
     pairs = sorted(pair for pair, chance in chances.items() if chance > 3e-6 and seen[pair[0]])
     often = np.array([seen[printed] / seen[""] for printed, _ in pairs], np.float32)
-    return Channel(*zip(*pairs, strict=True), np.array([*map(chances.get, pairs)], np.float32), often)
+    return Channel(
+        *zip(*pairs, strict=True), np.array([*map(chances.get, pairs)], np.float32), often
+    )
 
 
 def variants(text: str) -> dict[Pair, float]:

@@ -77,7 +77,9 @@ def gains(
 def _runs(questions: Sequence[Question]) -> Iterator[list[Question]]:
     run: list[Question] = []
     for question in questions:
-        if run and (question.end - run[0].start > _WINDOW or question.start - run[-1].end > _BEFORE):
+        if run and (
+            question.end - run[0].start > _WINDOW or question.start - run[-1].end > _BEFORE
+        ):
             yield run
             run = []
         run.append(question)
@@ -97,7 +99,9 @@ def _tree(tokeniser: Any, text: str, questions: Sequence[Question]) -> _Tree:
         before, after = text[begin:start], text[end : gap_after(end + _AFTER)]
         texts += [before + own + after for rival in rivals for own in (rival, text[start:end])]
     flowing = [" ".join(_BROKEN.sub("", each).split()) for each in texts]
-    opening = tokeniser.bos_token_id if tokeniser.bos_token_id is not None else tokeniser.eos_token_id
+    opening = (
+        tokeniser.bos_token_id if tokeniser.bos_token_id is not None else tokeniser.eos_token_id
+    )
     tree, children = _Tree([opening or 0], [0], []), dict[tuple[int, int], int]()
     for tokens in tokeniser(flowing, add_special_tokens=False, split_special_tokens=True).input_ids:
         node = 0
@@ -124,7 +128,9 @@ def _scores(model: Any, trees: Sequence[_Tree]) -> list[float]:
             own[node] |= own[parent]
     tokens, parents, sees = (each.to(model.device) for each in (tokens, parents, sees))
     mask = torch.where(sees, 0, torch.finfo(model.dtype).min).to(model.dtype)[:, None]
-    logits = model(tokens, attention_mask=mask, position_ids=sees.sum(2) - 1, use_cache=False).logits
+    logits = model(
+        tokens, attention_mask=mask, position_ids=sees.sum(2) - 1, use_cache=False
+    ).logits
     scores: list[float] = []
     for n, tree in enumerate(trees):
         totals = logits[n].float().logsumexp(1)

@@ -14,7 +14,8 @@ from pgm_post.lattice import Lattice
 
 NAME = "document words"
 _SHARE = 0.1  # of a long document's words that are drawn from the document itself
-_DISCOUNT = 0.0
+_DISCOUNT = 0.6  # of the first other sighting, which may be misread too
+_RAREST = -30.0  # or a faint sighting would be enough to lift a long, unknown word
 _SHORT = 100  # words; a document of this length has half that share
 
 
@@ -35,7 +36,7 @@ def recurrence(
     others = np.bincount(word, posterior)[word] - here - 1e-9
     others = (others - _DISCOUNT * others.clip(max=1)).clip(1e-300)
     odds = _SHARE / (1 - _SHARE) / (posterior.sum() + _SHORT)
-    return np.logaddexp(0, np.log(odds * others) - alone)
+    return np.logaddexp(0, np.log(odds * others) - alone.clip(min=_RAREST))
 
 
 def recurring(found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
@@ -51,6 +52,8 @@ def recurring(found: Candidates, lattices: Sequence[Lattice], host: Host) -> Can
     gain, rows = np.zeros(len(found)), rows[np.argsort(found.item[rows], kind="stable")]
     for own in np.split(rows, np.flatnonzero(np.diff(found.item[rows])) + 1):
         words = numbered(map(vocabulary.key, found.text[own]))
-        gain[own] = host.recurrence * recurrence(words, found.start[own], posterior[own], alone[own])
+        gain[own] = host.recurrence * recurrence(
+            words, found.start[own], posterior[own], alone[own]
+        )
     shares = {**found.shares, NAME: found.shares.get(NAME, 0) + gain}
     return replace(found, score=found.score + gain, shares=shares)

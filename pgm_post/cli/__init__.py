@@ -20,6 +20,7 @@ COMMANDS = (
     "apply",
     "train",
     "calibrate",
+    "adapt",
     "evaluate",
     "compare",
     "suggest",

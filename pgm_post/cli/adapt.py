@@ -53,7 +53,9 @@ def extended(
         return model
     piped = any(map(is_pipe, files))
     if piped and not strict:
-        raise Error("--adapt reads its input several times, and a pipe only once; save it to a file")
+        raise Error(
+            "--adapt reads its input several times, and a pipe only once; save it to a file"
+        )
     records = _Passes(files, args, model, strict)
     return model.adapt(list(records) if piped else records)
 

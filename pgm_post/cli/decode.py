@@ -4,7 +4,7 @@ import argparse
 from contextlib import ExitStack
 from pathlib import Path
 
-from pgm_post.cli import common
+from pgm_post.cli import adapt, common
 from pgm_post.errors import Error
 
 _FAULTS_SHOWN = 5
@@ -58,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--jobs", metavar="N", type=common.count, help="start a local cluster of N workers")
     add("--scheduler", metavar="ADDRESS", help="join a Dask cluster")
     group.add_argument("--resume", action="store_true", help="skip the outputs that are up to date")
+    adapt.add_extensions(parser)
     common.add_file_arguments(parser)
 
 
@@ -82,11 +83,12 @@ def run(args: argparse.Namespace) -> int:
     plan = plan_outputs(args.inputs, args.output, settings, args.recursive)
     routes, settings, args.to = plan.routes, plan.settings, plan.settings.to
     _check_flags(args, settings.filters)
-    protect_inputs(args.output, [args.model])
+    protect_inputs(args.output, [args.model, *filter(None, [args.words])])
     protect_inputs(args.changes, [args.model, *(route.file for route in routes)])
     if args.changes and all(route.format in LATTICE_FORMATS for route in routes):
         raise Error("--changes lists the changes to pages, and no input is one")
     model = common.open_model(args.model).to("cpu" if args.scheduler else args.device)
+    model = adapt.extended(model, [route.file for route in routes], args)
     plan.make_folders()
 
     def report(fault: str, whole_file: bool) -> None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from pgm_post.cli import common
+from pgm_post.cli import adapt, common
 from pgm_post.errors import Error
 
 if TYPE_CHECKING:
@@ -17,7 +17,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help=common.MODEL_HELP)
     add("inputs", metavar="INPUT", nargs="+", help="lattices with `truth`, or pages beside .gt.txt")
+    add(
+        "--reject-below",
+        metavar="P",
+        type=common.probability,
+        default=0.0,
+        help="on pages, do not make a change with a lower probability",
+    )
     add_report_arguments(parser)
+    adapt.add_extensions(parser)
     common.add_file_arguments(parser)
 
 
@@ -34,12 +42,15 @@ def run(args: argparse.Namespace) -> int:
 
     files = input_files(args.inputs, args.recursive)
     pages = _are_pages(files, args)
-    model = common.open_model(args.model)
+    model = adapt.extended(common.open_model(args.model), files, args)
     result: Any
     if pages:
         reading = {name: getattr(args, name) for name in ("format", "alphabet", "blank")}
+        reading["reject_below"] = args.reject_below
         counted = common.progress(files, " pages")
         result = evaluate_pages(model, counted, encoding=args.encoding, **reading)
+    elif args.reject_below:
+        raise Error("--reject-below is for pages; for lattices, the table shows each threshold")
     else:
         records = common.records_of(files, args, model)
         result = evaluate(model, records, ignore_context=args.ignore_context)

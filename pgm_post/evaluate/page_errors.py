@@ -1,6 +1,8 @@
 """Pages against their truth: error rates before and after correction."""
 
 import os
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -31,8 +33,18 @@ class ErrorRate:
 
 
 @dataclass(frozen=True)
+class Letters:
+    wer: ErrorRate
+    fixed: int
+    broken: int
+
+
+@dataclass(frozen=True)
 class PageEvaluation:
-    """`fixed` and `broken` count the words of the truth that became right, and wrong."""
+    """`fixed` and `broken` count the words of the truth that became right, and wrong.
+
+    `letters` has the same by letters and digits alone.
+    """
 
     pages: int
     wer: ErrorRate
@@ -40,14 +52,20 @@ class PageEvaluation:
     fixed: int
     broken: int
     left_out: LeftOut
+    letters: Letters | None = None
 
     def __str__(self) -> str:
         rows = [["", "count", "before", "after"]]
-        for name, rate in (("word error rate", self.wer), ("character error rate", self.cer)):
+        rates = {"word error rate": self.wer, "character error rate": self.cer}
+        if self.letters:
+            rates["word error rate, letters and digits"] = self.letters.wer
+        for name, rate in rates.items():
             rows.append([name, f"{rate.count:,}", f"{rate.before:.2%}", f"{rate.after:.2%}"])
         moved = (
             f"Pages: {self.pages:,}. Words fixed: {self.fixed:,}. Words broken: {self.broken:,}."
         )
+        if alone := self.letters:
+            moved += f"\nBy letters and digits: {alone.fixed:,} fixed, {alone.broken:,} broken."
         return "\n".join([table(rows), "", moved, str(self.left_out)]).rstrip()
 
 
@@ -56,6 +74,7 @@ def evaluate_pages(
     paths: Iterable[str | os.PathLike[str]],
     *,
     encoding: str | None = None,
+    reject_below: float = 0.0,
     **reading: Any,
 ) -> PageEvaluation:
     """Correct each page that has a truth beside it. `reading` is passed to `read_page`."""
@@ -66,7 +85,7 @@ def evaluate_pages(
             if (truth := read_truth(path, encoding)) is None:
                 left_out.no_truth += 1
                 continue
-            texts = [truth, page.text, correct(model, page).text]
+            texts = [truth, page.text, correct(model, page, 1, reject_below).text]
         except Error as error:
             note_bad(left_out, str(error))
             continue
@@ -86,18 +105,31 @@ def count_errors(truth: str, before: str, after: str) -> Counter[str]:
         counts[f"characters {time}"] = Levenshtein.distance(" ".join(true), " ".join(words))
     was, now = _right(true, old), _right(true, new)
     counts.update(fixed=len(now - was), broken=len(was - now))
+    true, old, new = map(letters_and_digits, (truth, before, after))
+    was, now = _right(true, old), _right(true, new)
+    counts.update({"letters fixed": len(now - was), "letters broken": len(was - now)})
+    for time, words in (("before", old), ("after", new)):
+        counts[f"letters {time}"] = Levenshtein.distance(true, words)
+    counts["letters"] = len(true)
     return counts
+
+
+def letters_and_digits(text: str) -> list[str]:
+    """The words in NFKC and lower case, with those that a line's end broke joined again."""
+    text = re.sub(r"(?<=\w)[-¬]\s+", "", unicodedata.normalize("NFKC", text).lower())
+    return re.findall(r"[^\W_]+", text)
 
 
 def summarise(pages: Sequence[Counter[str]], left_out: LeftOut) -> PageEvaluation:
     total = sum(pages, Counter[str]())
-    wer, cer = (
+    wer, cer, alone = (
         ErrorRate(
             total[unit], *(total[f"{unit} {t}"] / max(total[unit], 1) for t in ("before", "after"))
         )
-        for unit in ("words", "characters")
+        for unit in ("words", "characters", "letters")
     )
-    return PageEvaluation(len(pages), wer, cer, total["fixed"], total["broken"], left_out)
+    letters = Letters(alone, total["letters fixed"], total["letters broken"])
+    return PageEvaluation(len(pages), wer, cer, total["fixed"], total["broken"], left_out, letters)
 
 
 def _right(truth: list[str], words: list[str]) -> set[int]:

@@ -36,6 +36,7 @@ class Reader:
     alphabet: Any = None
     blank: str | int | None = None
     column: str | None = None
+    truths: bool = True
 
     @property
     def hints(self) -> Hints:
@@ -55,7 +56,7 @@ class Reader:
         if format in PAGE_FORMATS:
             from pgm_post.pages.page_lattices import page_lattices
 
-            truth = None if is_pipe(file) else read_truth(file, self.encoding)
+            truth = None if is_pipe(file) or not self.truths else read_truth(file, self.encoding)
             if truth is not None:
                 return page_lattices(self.page(file, format), truth, model)
             pages = read_pages(file, format=format, **vars(self.hints))

@@ -174,7 +174,9 @@ def _matched(
     last, waiting = len(part.lattice.positions), iter(part.spans)
     spans: list[Span] = []
     run: list[int] = []
-    for row, end, text in zip(rows.tolist(), found.end[rows].tolist(), found.text[rows], strict=True):
+    for row, end, text in zip(
+        rows.tolist(), found.end[rows].tolist(), found.text[rows], strict=True
+    ):
         run.append(row)
         while not spans or spans[-1].end < end:
             spans.append(next(waiting))

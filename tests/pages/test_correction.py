@@ -85,7 +85,7 @@ def test_changes_are_listed_and_written_back(english, hocr, command, tmp_path):
 
 
 def test_unsure_changes_can_be_refused(english, hocr):
-    page = hocr("We went to t[bh]e market[,.]")
+    page = hocr("We went to t[bh]e market[,.] Then we left.")
     changes = pp.correct_page(english, page).changes
     sure, unsure = sorted(changes, key=lambda change: -change.probability)
     bound = (sure.probability + unsure.probability) / 2
@@ -183,7 +183,7 @@ def test_symbols_codes_and_short_texts_stay(english, hocr, tmp_path, text):
 
 
 def test_more_readings_leave_the_first_as_it_was(english, hocr):
-    page = hocr("A man of good for-\n[tr]une wants a [cb]at.")
+    page = hocr("A man of good for-\n[tr]une wants a [cbh]at.")
     one, three = (pp.correct_page(english, page, top=top).readings[1] for top in (1, 3))
     assert three[0] == one[0] and len({reading.text for reading in three}) == 3
     assert three[0].probability >= three[1].probability >= three[2].probability

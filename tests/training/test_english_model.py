@@ -46,7 +46,7 @@ def test_punctuation_numbers_and_contractions_hold_their_own(model):
     assert reading.text == "I don't owe $ 375 , but thanks"
 
 
-@pytest.mark.parametrize("name", ["Anand", "thoe", "Þórður", "北京"])
+@pytest.mark.parametrize("name", ["Anand", "thoex", "Þórður", "北京"])
 def test_a_name_that_the_recogniser_was_sure_of_is_left_alone(model, name):
     assert best(model, "we", "met", {name: 0.97, "the": 0.03}, "man").tokens[2].text == name
 

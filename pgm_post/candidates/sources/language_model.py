@@ -98,9 +98,13 @@ class LanguageModel(Source):
         reach = np.append(0, np.maximum.accumulate(found.end[likely]))
         cuts = np.append(starts[reach[:-1] <= starts], reach[-1])
         bounds = (np.searchsorted(found.start[each], cuts) for each in (best, likely, rows))
-        for (start, end), own, open_, every in zip(pairwise(cuts), *map(pairwise, bounds), strict=True):
+        for (start, end), own, open_, every in zip(
+            pairwise(cuts), *map(pairwise, bounds), strict=True
+        ):
             ways: dict[int, list[Path]] = {start: [(1.0, [])]}
-            steps = {row: posterior[row] / through[found.start[row]] for row in likely[slice(*open_)]}
+            steps = {
+                row: posterior[row] / through[found.start[row]] for row in likely[slice(*open_)]
+            }
             for row, step in steps.items():
                 before = sorted(ways.get(found.start[row], ()), reverse=True)[: 2 * _RIVALS]
                 ways.setdefault(found.end[row], []).extend((p * step, [*w, row]) for p, w in before)

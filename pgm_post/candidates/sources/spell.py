@@ -29,7 +29,8 @@ from pgm_post.stored import stored
 
 _LIMITS = Limits()
 _HOPELESS, _UNLIKELY = 2e-4, 1e-3  # an arc's probability by itself, and in its context
-_RARE, _RAREST, _LENIENCE = -10, 6, 0.0
+_RARE, _RAREST, _LENIENCE = -10, 6, 0.3
+_UNSCORED = 0.7  # more caution for text without scores: it may never have been through a recogniser
 _ROUNDS, _TRUST = 3, 200
 _COLLECTION, _DISCOUNT = 0.3, 1.0  # the share of a large collection's own words; sightings lost
 _MOST_WORDS = 200_000
@@ -148,8 +149,8 @@ class Spell(Source):
     def _weighed(self, glyphs: Glyphs, lattice: Lattice, host: Host) -> _Weighed:
         spellings, rules, shift = self._search(glyphs, glyphs.bounds, host, editing=True)
         spellings = spellings.distinct()
-        arcs = spellings.arcs
-        arcs["channel"] -= self.caution * arcs["edited"]
+        arcs, bare = spellings.arcs, not len(glyphs.rivals) and np.isnan(glyphs.confidence).all()
+        arcs["channel"] -= (self.caution + _UNSCORED * bare) * arcs["edited"]
         rare = (_RARE - arcs["word"]).clip(0, _RAREST)
         arcs["channel"] += _LENIENCE * rare * ~arcs["edited"]
         hopes = spellings.shares(arcs["channel"] + arcs["language"] + arcs["hope"])
@@ -167,7 +168,9 @@ class Spell(Source):
         found = Candidates(lengths, 0 * start, start, end, spellings.text, score, states)
         revised = spellings.revising(host.posterior(found, [lattice]))
 
-        read = numbered(plain(glyphs.text[a:b].strip()) for a, b in pairwise(glyphs.bounds.tolist()))
+        read = numbered(
+            plain(glyphs.text[a:b].strip()) for a, b in pairwise(glyphs.bounds.tolist())
+        )
         gain, meant = spellings.habits(revised, rules, shift, read[arcs["stretch"]])
         posterior = revised(gain)
         foreign = spellings.foreignness(posterior, self.orthography.unknown)
@@ -191,7 +194,9 @@ class Spell(Source):
         seen = Counter(WORD.findall(plain(glyphs.text)) if editing and host.recurrence else ())
         share = 0.1 / (seen.total() + 100)
         own = {word: math.log(share * count) for word, count in seen.items() if len(word) > 3}
-        local = Lexicon.of({w: p for w, p in own.items() if p > lexicon.frequencies.get(w, -99) + 2})
+        local = Lexicon.of(
+            {w: p for w, p in own.items() if p > lexicon.frequencies.get(w, -99) + 2}
+        )
         found = search(bounds, editing, options, lexicon.arrays, local.arrays, style, _LIMITS)
         return Spellings.of(*found), rules, options.shift
 

@@ -248,7 +248,9 @@ def _rules(channel: Channel, letters: str) -> Rules:
     sign, letter = signs(whole[:, 1:] & (SILENT - 1))[whole[:, 1] & 0xFFFF, :2].T.astype(np.int64)
     bit = np.where(np.isin(sign, (SMALL, CAPITALISED)), 1 << (letter & 63), -1)
     scores = np.log(columns[:, 4]), columns[:, 5], columns[:, 6]
-    return Rules(np.array(sorted(keys)), np.array(first), whole[:, 0], whole[:, 1:].copy(), *scores, bit)
+    return Rules(
+        np.array(sorted(keys)), np.array(first), whole[:, 0], whole[:, 1:].copy(), *scores, bit
+    )
 
 
 def _own_options(glyphs: Glyphs, odds: np.ndarray) -> list[np.ndarray]:

@@ -210,7 +210,7 @@ def _write(
         word = np.logaddexp(word, lexicon.whole[step.node])
         step.word = word
         if step.cost < 0:
-            step.hope += max(local.whole[step.local] - word, 0)
+            step.hope += min(max(local.whole[step.local] - word, 0), 20)
         follows = style.habits[step.entry, 6 - 2 * (sign == SPACE) - (sign == STOP)]
         step.language += word + _form(style, step.outline, step.case, step.entry) + np.log(follows)
         step.outline = (step.outline * _FORMS + step.case) % len(style.forms)
@@ -261,7 +261,9 @@ def _select(pool: np.ndarray, waiting: np.ndarray, count: int, floor: float, wid
     for n in range(count):
         new, at = waiting[n], kept
         step = pool[new]
-        if step.edits and (step.merit < floor or (kept == width and _beats(pool, waiting[kept - 1], new))):
+        if step.edits and (
+            step.merit < floor or (kept == width and _beats(pool, waiting[kept - 1], new))
+        ):
             continue
         for k in range(kept):
             if pool[waiting[k]].hash == step.hash:
@@ -318,20 +320,32 @@ def _walk(
                 so_far = before.channel + before.language + before.hope
                 unknown = style.unknown + (before.spelled if before.case else 0)
                 # The document's own words count only after an edit, so the merit may yet rise.
-                ceiling = max(before.merit, so_far + local.best[before.local if before.case else -1])
+                ceiling = max(
+                    before.merit, so_far + local.best[before.local if before.case else -1]
+                )
                 node, near = (before.node, before.local) if before.case else (0, 0)
                 letters = lexicon.mask[node] | local.mask[near]
                 # Rows that score under `least` are hopeless, and under `known` need a lexicon.
-                lowest = floors[stretch + (at + kind - 1 >= bounds[stretch + 1] and stretch + 2 < len(bounds))]
+                lowest = floors[
+                    stretch + (at + kind - 1 >= bounds[stretch + 1] and stretch + 2 < len(bounds))
+                ]
                 lowest = max(lowest, leads[(at + max(kind - 1, 0)) % 4] - limits.beam)
                 least = -np.inf if kind == 1 else lowest - ceiling - bonus
                 known = max(lowest - so_far - unknown, -limits.stray - before.cost) - bonus
                 for row in range(first, last):
                     if options.score[row] < least:
                         break
-                    if kind != 1 and options.score[row] < known and not options.bit[row] & (letters | 1 << 63):
+                    if (
+                        kind != 1
+                        and options.score[row] < known
+                        and not options.bit[row] & (letters | 1 << 63)
+                    ):
                         continue
-                    to, score, edit = at + options.length[row], options.score[row], options.edit[row]
+                    to, score, edit = (
+                        at + options.length[row],
+                        options.score[row],
+                        options.edit[row],
+                    )
                     if to > bounds[-1] or (edit and not (editing and used < _POOL)):
                         continue
                     over = to >= bounds[stretch + 1]
@@ -367,7 +381,9 @@ def _walk(
                         if to > bounds[stretch + 1] or not step.hash:
                             continue
                         into, floor, step.letters = 4, floors[stretch], stretch + 1
-                    elif over and (to == bounds[-1] or (step.case and max(step.node, step.local) < 0)):
+                    elif over and (
+                        to == bounds[-1] or (step.case and max(step.node, step.local) < 0)
+                    ):
                         continue
                     if step.edits and (step.merit < floor or counts[into] >= _WAITING - 64):
                         continue
@@ -431,7 +447,7 @@ def _cut(work: Work, last: int, start: int, stop: int, style: Print, found: Foun
             size = size if step.case or size < 0 else 0
         found.texts[filled[1]] = words[filled[2] + longest] = 0
         filled[0], filled[1], filled[2] = filled[0] + 1, filled[1] + 1, filled[2] + longest + 1
-        arc.hash, arc.own = arc.hash * 1_000_003 + arc.end, pool[last].merit > 0
+        arc.hash, arc.own = arc.hash * 1_000_003 + arc.end, pool[last].merit > 1e4
         arc.channel, arc.hope = step.channel - base.channel, step.hope - base.hope
         arc.language = step.language - base.language
         start, base = arc.end, step

@@ -51,7 +51,9 @@ class Spellings:
         number[rows] = np.arange(len(rows))
         kept = number[self.owner] >= 0
         edits = {"owner": number[self.owner[kept]], "rule": self.rule[kept]}
-        return replace(self, arcs=self.arcs[rows], text=self.text[rows], word=self.word[rows], **edits)
+        return replace(
+            self, arcs=self.arcs[rows], text=self.text[rows], word=self.word[rows], **edits
+        )
 
     def shares(self, scores: np.ndarray) -> np.ndarray:
         """The probability of each arc, were there nothing but these scores."""
