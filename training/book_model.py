@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 
 from pgm_post.corpus import Arpa
+from pgm_post.engine.smoothing import fit_conditional
 from pgm_post.graph.vocabulary import folded
-from pgm_post.learn.smoothing import fit_conditional
 from pgm_post.learn.tokens import words
 from training.speech_model import pruned
 

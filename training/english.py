@@ -56,7 +56,7 @@ CARD = {
 
 def word_frequencies() -> Frequencies:
     listed = wordfreq.get_frequency_dict("en").items()
-    return dict([((word,), share) for word, share in listed if WORD.fullmatch(word)])
+    return {(word,): share for word, share in listed if WORD.fullmatch(word)}
 
 
 def rounded(table: Table) -> Table:

@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from pgm_post.engine.smoothing import summed
 from pgm_post.engine.tables import SparseTable
 from pgm_post.errors import Error, did_you_mean
-from pgm_post.learn.counts import Text, summed
+from pgm_post.learn.counts import Text
 
 _WINDOW = 5
 

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from pgm_post.engine.tables import pack, unpack
+from pgm_post.engine.smoothing import summed
+from pgm_post.engine.tables import unpack
 
 Scope = tuple[tuple[Hashable, int], ...]
 Counts = tuple[np.ndarray, np.ndarray]  # rows of states [n, axes], and their weights [n]
@@ -75,18 +76,6 @@ def no_counts(axes: int) -> Counts:
     return np.zeros((0, axes), np.int64), np.zeros(0)
 
 
-def summed(counts: Counts, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The sorted keys of the distinct rows, and the total weight of each."""
-    rows, weights = counts
-    keys, cell = np.unique(pack(list(rows.T), shape), return_inverse=True)
-    return keys, np.bincount(cell, weights, len(keys))
-
-
 def distinct(counts: Counts, shape: Sequence[int]) -> Counts:
     keys, weights = summed(counts, shape)
     return np.stack(unpack(keys, shape), axis=1), weights
-
-
-def by_history(keys: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct keys of some cells without their last axis, and each cell's number there."""
-    return np.unique(pack(unpack(keys, shape)[:-1], shape[:-1]), return_inverse=True)

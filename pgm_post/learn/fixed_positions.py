@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pgm_post.corpus import Corpus
+from pgm_post.engine.smoothing import DRIFT, drifted, fit_conditional, normalised
 from pgm_post.engine.tables import DenseTable, Factor
 from pgm_post.errors import Error
 from pgm_post.graph.structure import Structure
@@ -17,7 +18,6 @@ from pgm_post.learn import em
 from pgm_post.learn.columns import MISSING, tabulate
 from pgm_post.learn.incomplete_rows import IncompleteRows
 from pgm_post.learn.random_field import fit_field
-from pgm_post.learn.smoothing import DRIFT, drifted, fit_conditional, normalised
 
 Nodes = tuple[Hashable, ...]
 Tables = list[np.ndarray]

@@ -8,10 +8,10 @@ from itertools import chain
 import numpy as np
 
 from pgm_post.corpus import Corpus
+from pgm_post.engine.smoothing import by_context, summed
 from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table, pack, unpack
 from pgm_post.graph.vocabulary import Vocabulary
-from pgm_post.learn.counts import Counts, summed
-from pgm_post.learn.smoothing import by_context
+from pgm_post.learn.counts import Counts
 
 BOUNDARY = ("<s>", "</s>", "<S>", "</S>")
 UNKNOWN = ("<unk>", "<UNK>")

@@ -7,10 +7,10 @@ import networkx as nx
 import numpy as np
 
 from pgm_post.corpus import Corpus
+from pgm_post.engine.smoothing import fit_conditional
 from pgm_post.errors import Error
 from pgm_post.graph.structure import Structure
 from pgm_post.learn.encoding import encode
-from pgm_post.learn.smoothing import fit_conditional
 from pgm_post.learn.structure_search import Sample
 
 _FARTHEST, _FARTHEST_WORD = 8, 3  # lags past the graph's own

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pgm_post.engine.smoothing import by_history
 from pgm_post.engine.tables import BackoffTable, Table, pack, unpack
-from pgm_post.learn.counts import by_history
 from pgm_post.learn.frequency_lists import backoff_table
 
 

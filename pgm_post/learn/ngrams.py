@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgm_post.corpus import Corpus
+from pgm_post.engine.smoothing import fit_conditional
 from pgm_post.engine.tables import BackoffTable, Table
 from pgm_post.graph.vocabulary import ANY_UNKNOWN, Vocabulary
 from pgm_post.learn import frequency_lists, unknown
 from pgm_post.learn.arpa_states import ArpaStates
 from pgm_post.learn.counts import Counts
 from pgm_post.learn.mixture import Part, blind_states, filled, merged
-from pgm_post.learn.smoothing import fit_conditional
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pgm_post.corpus import Corpus
+from pgm_post.engine.smoothing import DRIFT, drifted, fit_conditional, normalised
 from pgm_post.engine.tables import DenseTable, Factor
 from pgm_post.errors import Error
 from pgm_post.graph.structure import Edge, Structure
@@ -24,7 +25,6 @@ from pgm_post.learn.counts import Scope, Text
 from pgm_post.learn.encoding import encode
 from pgm_post.learn.ngrams import fit_ngrams
 from pgm_post.learn.repeated_field import fit_repeated_field
-from pgm_post.learn.smoothing import DRIFT, drifted, fit_conditional, normalised
 from pgm_post.learn.tags import SharedRows, fit_tags
 from pgm_post.learn.unknown import member_shares
 from pgm_post.model_parts import Parts

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -134,8 +134,8 @@ def _spell(model: "Model", editor: _Editor, top: int) -> list[Readings]:
                     editor.change(places, text, chance, tuple(texts.most_common(_RIVALS)))
                     chance = chance if chance >= editor.reject_below else texts[before]
                 chances[spans[0].row] *= chance
-    texts = page.corrected(editor.corrections).split("\n")
-    lines = [Readings([Reading(*line)]) for line in zip(texts, chances, strict=False)]
+    printed = page.corrected(editor.corrections).split("\n")
+    lines = [Readings([Reading(*line)]) for line in zip(printed, chances, strict=False)]
     if top == 1:
         return lines
     alone = (passage(page, [row], language).lattice for row in range(len(lines)))
@@ -143,12 +143,12 @@ def _spell(model: "Model", editor: _Editor, top: int) -> list[Readings]:
     return [_with_rivals(kept[0], found, top) for found, kept in several]
 
 
-def _texts(found: Candidates, shares: np.ndarray, start: int, end: int) -> Counter[str]:
+def _texts(found: Candidates, shares: np.ndarray, start: int, end: int) -> Any:
     """What may stand between two positions, with its probability."""
     rows = np.flatnonzero((found.start >= start) & (found.start < end))
     rows = rows[np.argsort(found.start[rows], kind="stable")]
     through = np.bincount(found.start[rows] - start, shares[rows]) + 1e-300
-    reached: dict[int, Counter] = {start: Counter({"": through[0]}), end: Counter()}
+    reached: dict[int, Any] = {start: Counter({"": through[0]}), end: Counter()}
     for row in rows.tolist():
         for text, share in reached.get(found.start[row], {}).items():
             if (share := share * shares[row] / through[found.start[row] - start]) > _FAINTEST:

@@ -47,7 +47,7 @@ class LineLattice:
 
     def words(self, reading: Reading) -> list[tuple[str, float]]:
         """Each word of the line as the reading has it, with the probability of its weakest part."""
-        labels = {place: ("", reading.probability) for place in {*self.places} - {*self.marks}}
+        labels = dict.fromkeys({*self.places} - {*self.marks}, ("", reading.probability))
         for token in reading.tokens:
             lined_up = len(token.text) == token.end - token.start
             for at, label in enumerate(token.text if lined_up else [token.text], token.start):

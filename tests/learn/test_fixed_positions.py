@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import pgm_post as pp
-from pgm_post.learn.smoothing import METHODS, fit_conditional
+from pgm_post.engine.smoothing import METHODS, fit_conditional
 
 
 def joint(model, states="ab"):

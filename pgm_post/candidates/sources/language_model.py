@@ -56,7 +56,7 @@ class LanguageModel(Source):
 
     def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
         posterior, share = host.posterior(found, lattices), np.zeros(len(found))
-        # The graph's share of the say falls as the neural model's rises. The evidence keeps its own.
+        # The graph's say falls as the neural model's rises. The evidence keeps its own.
         evidence = found.shares.get("channel", 0.0) + np.where(
             found.shares.get("spelling", 0.0), 0, found.score - found.shares.get("channel", 0.0)
         )
@@ -111,4 +111,4 @@ class LanguageModel(Source):
             first = list(best[slice(*own)])
             others = [way for way in sorted(ways[end], reverse=True) if way[1] != first]
             paths = [(np.prod([steps[row] for row in first]), first), *others[:_RIVALS]]
-            yield *own, rows[slice(*every)], paths
+            yield own[0], own[1], rows[slice(*every)], paths

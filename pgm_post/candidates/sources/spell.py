@@ -84,7 +84,7 @@ class Spell(Source):
 
     def with_words(self, counts: Mapping[str, float]) -> Self:
         """A count of 1 makes a word as likely as "lantern"; a long list shares a fifth of all."""
-        given = Counter(self.given)
+        given: Any = Counter(self.given)
         for text, count in counts.items():
             for word in WORD.findall(text):
                 given[plain(word)] += count * _USERS_WORD

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -35,8 +35,8 @@ _TRUST = 0.97  # in the probabilities of a recogniser that gives them
 class Rules(NamedTuple):
     """A channel for one alphabet, as `Options`. The rows of `keys[n]` start at `first[n]`.
 
-    `often` is the share of positions where a row could apply, and `variant` the chance that a writer
-    meant it.
+    `often` is the share of positions where a row could apply, and `variant` the chance that a
+    writer meant it.
     """
 
     keys: np.ndarray
@@ -142,7 +142,9 @@ class Channel:
             glyphs.rivals.astype(np.int64) << 21 | glyphs.codes[at], return_inverse=True
         )
         texts = (straight(chr(code >> 21) + chr(code & (SILENT - 1))) for code in pairs.tolist())
-        chance = np.array([self.chances.get((a.strip("\0"), b.strip("\0")), 0) for a, b in texts])
+        chance = np.array(
+            [self.chances.get((t[0].strip("\0"), t[1].strip("\0")), 0) for t in texts]
+        )
         rank = np.arange(len(at)) - np.searchsorted(at, at)
         own = score, score**2, score < 1e-3, np.log1p(rank), np.log(chance[pair] + 1e-5) / 4
         gap = np.log(1.03 - (score / (glyphs.scores[at] + 1e-6)).clip(max=1))
@@ -258,7 +260,7 @@ def _own_options(glyphs: Glyphs, odds: np.ndarray) -> list[np.ndarray]:
     codes, parts = glyphs.codes.astype(np.int64), []
     after = np.append(codes[1:], 0)
 
-    def add(at: np.ndarray, length: int, score: object, edit: bool, *writes: object) -> None:
+    def add(at: np.ndarray, length: int, score: Any, edit: bool, *writes: Any) -> None:
         columns = np.broadcast_arrays(at, length, *[*writes, 0, 0][:3], score, edit)
         parts.append(np.array(columns, float))
 

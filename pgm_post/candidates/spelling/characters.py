@@ -9,8 +9,8 @@ import numpy as np
 
 from pgm_post.candidates.spelling.glyphs import straight
 from pgm_post.candidates.trie import code_points
+from pgm_post.engine.smoothing import fit_conditional
 from pgm_post.engine.tables import Table
-from pgm_post.learn.smoothing import fit_conditional
 from pgm_post.stored import stored
 
 _ALPHABET = 400

@@ -56,7 +56,7 @@ class Orthography:
 
     @classmethod
     def fit(cls, corpus: Corpus, known: Mapping[str, float], forms: CharacterModel) -> Self:
-        """`known` has log frequencies. A short text, or a mere list of words, keeps the given `forms`."""
+        """`known` has log frequencies. A short text, or a list of words, keeps `forms`."""
         texts = [" ".join(written(example).split()) for example in corpus.examples]
         size = sum(map(len, texts))
         if size > _ENOUGH_TEXT:
@@ -85,7 +85,7 @@ class Orthography:
 
     @cached_property
     def leanings(self) -> np.ndarray:
-        """`habits` as ratios to those of all words. The last row is for a word that was not seen."""
+        """`habits` as ratios to those of all words. The last row is for an unseen word."""
         counts = np.vstack([self.habits, np.zeros(len(_USUAL))])
         if not self.habits.any():
             return np.ones(counts.shape, np.float32)

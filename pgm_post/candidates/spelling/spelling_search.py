@@ -35,6 +35,7 @@ _JOINED, _LONGEST = 3, 48  # the most stretches in one word, and characters in o
 _WAITING, _POOL, _KEPT = 512, 40_000, 12
 _DIGIT, _GLUED = -np.log(10), -2.5  # one digit of ten; a letter of "1st", "x86" or "heav'n"
 _GLUED_MOST = 3
+Step = Any  # a record of `_STEP`, whose fields numba gives as attributes
 # Like `inlined`, but with no way in from Python: that would triple the time to compile.
 _PART: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _part = numba.njit(forceinline=True, error_model="numpy", **_PART)
@@ -45,7 +46,7 @@ class Options(NamedTuple):
 
     `lists[position]` has five (first, last) runs of rows, each best first: the characters missing
     before it; its own options; and the confusions for one, two and three characters from there on.
-    `shift` is added to the confusions at each position. `bit` is a row's first letter, as in `mask`.
+    `shift` is added to the confusions at each position. `bit` is a row's first letter in `mask`.
     """
 
     length: np.ndarray
@@ -107,7 +108,7 @@ class Work(NamedTuple):
 
 
 class Found(NamedTuple):
-    """The arcs; their texts and their main words, each ended by NUL; and (arc, row) of each edit."""
+    """The arcs; their texts and main words, each ended by NUL; and (arc, row) of each edit."""
 
     arcs: np.ndarray
     texts: np.ndarray
@@ -161,7 +162,7 @@ def _form(style: Print, outline: int, sign: int, entry: int) -> float:
 
 @_part
 def _write(
-    step: np.void, code: int, lexicon: Words, local: Words, style: Print, limits: Limits
+    step: Step, code: int, lexicon: Words, local: Words, style: Print, limits: Limits
 ) -> bool:
     """Add one character to a copy of the step before. False if no spelling goes that way."""
     step.code, step.word = code, 0
@@ -173,7 +174,7 @@ def _write(
         return True
     signs, size = style.signs[min(code & (SILENT - 1), LAST)], style.spelling.shape[1]
     sign = signs[0]
-    if code & INSIDE or sign == SMALL or sign == CAPITALISED:
+    if code & INSIDE or SMALL <= sign <= CAPITALISED:
         if not step.case:
             if code & INSIDE:
                 return False
@@ -230,7 +231,7 @@ def _after_elision(outline: int) -> bool:
 
 
 @_part
-def _merit(step: np.void, lexicon: Words, local: Words, style: Print) -> float:
+def _merit(step: Step, lexicon: Words, local: Words, style: Print) -> float:
     """The score so far, with the best word that can come of it."""
     merit = step.channel + step.language + step.hope
     if not step.case:
@@ -242,7 +243,7 @@ def _merit(step: np.void, lexicon: Words, local: Words, style: Print) -> float:
 
 
 @_part
-def _promise(before: np.void, code: int, lexicon: Words, local: Words, style: Print) -> float:
+def _promise(before: Step, code: int, lexicon: Words, local: Words, style: Print) -> float:
     """A quick bound on the best word of the lexicons that goes on, or ends, with a character."""
     signs = style.signs[min(code & (SILENT - 1), LAST)]
     node, near = (before.node, before.local) if before.case else (0, 0)

@@ -68,10 +68,10 @@ class Spellings:
     def habits(
         self, revised: Revised, rules: Rules, shift: np.ndarray, read: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Fit the channel to this document, by EM: how much is misread, and how much is the writer's.
+        """Fit the channel to this document, by EM: what is misread, and what is the writer's.
 
         Returns each arc's gain, and the chance that the writer meant what was read in its place.
-        `read` numbers what was read there: a word is no witness for itself, however often it stands.
+        `read` numbers what was read there: no word is its own witness, however often it stands.
         """
         size, confusion = len(self.arcs), self.rule < len(rules.score)
         owner, rule = self.owner[confusion], self.rule[confusion]

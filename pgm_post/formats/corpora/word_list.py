@@ -16,7 +16,7 @@ _COUNTED = re.compile(r"(.*\S)[\s,;]+(\d+(?:\.\d+)?)")
 
 
 def word_counts(words: Any) -> Counter[str]:
-    """From a list, a mapping, or a file with a word or phrase on each line and perhaps its count."""
+    """From a list, a mapping, or a file with a word or phrase a line, perhaps with its count."""
     place = "the list of words"
     if isinstance(words, str | PathLike):
         place, lines = name_of(words), map(str.strip, read_text(words).splitlines())

@@ -9,8 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table, unpack
-from pgm_post.learn.counts import by_history, summed
+from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table, pack, unpack
 
 # (count of each cell, its context's number, its probability one order down) -> the counts kept
 Method = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -57,6 +56,20 @@ def fit_conditional(
         return DenseTable(values)
     backoff = by_context(shape[:-1], contexts, np.log(spare).astype(np.float32))
     return BackoffTable(SparseTable(shape, keys, seen, math.nan), backoff, lower)
+
+
+def summed(
+    counts: tuple[np.ndarray, np.ndarray], shape: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted keys of the distinct rows, and the total weight of each."""
+    rows, weights = counts
+    keys, cell = np.unique(pack(list(rows.T), shape), return_inverse=True)
+    return keys, np.bincount(cell, weights, len(keys))
+
+
+def by_history(keys: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys of some cells without their last axis, and each cell's number there."""
+    return np.unique(pack(unpack(keys, shape)[:-1], shape[:-1]), return_inverse=True)
 
 
 def drifted(counts: np.ndarray, drift: float) -> np.ndarray:
