@@ -183,7 +183,7 @@ def test_symbols_codes_and_short_texts_stay(english, hocr, tmp_path, text):
 
 
 def test_more_readings_leave_the_first_as_it_was(english, hocr):
-    page = hocr("A man of good for-\n[tr]une wants a [cbh]at.")
+    page = hocr("A man of good for-\n[tr]une wants a [bch]at.")
     one, three = (pp.correct_page(english, page, top=top).readings[1] for top in (1, 3))
     assert three[0] == one[0] and len({reading.text for reading in three}) == 3
     assert three[0].probability >= three[1].probability >= three[2].probability
