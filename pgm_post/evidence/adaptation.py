@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pgm_post.model_parts import Parts
 
 _CANDIDATES_PER_BATCH, _SAMPLE = 50_000, 500_000
-_ROUNDS, _DRAWN_FROM = 8, 10
+_ROUNDS, _DRAWN_FROM = 5, 10
 
 
 @dataclass(frozen=True)

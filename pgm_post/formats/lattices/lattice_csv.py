@@ -85,7 +85,7 @@ def _lattice(
         others = {key: cell for key, cell in row.items() if key and cell.strip()} | others
     where = place(name, rows[0][0])
     if form:
-        record = {key: others.pop(key, None) for key in ("kind", *COLUMNS)}
+        record = {key: others.pop(key, None) for key in ("kind", *COLUMNS) if key in others}
         record |= {"id": identifier, "fields": positions, "truth": truths, "context": others}
         return to_lattice(record, where, kind)
     order = range(int(min(1, *positions)), int(min(1, *positions)) + len(positions))
