@@ -52,10 +52,13 @@ def timed(call, budget=1.0):
         ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, times, peak = _status("VmRSS"), [], None
+    # CPU time leaves out what other programs take, but says nothing of threads or a device.
+    alone = torch.get_num_threads() == 1 and device == "cpu"
+    clock = time.process_time if alone else time.perf_counter
     while len(times) < 2 or sum(times) < budget:
-        start = time.perf_counter()
+        start = clock()
         answer = call()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
         peak = peak or _status("VmHWM")
     return Run(min(times), peak - before, answer)
 
