@@ -17,6 +17,7 @@ from pgm_post.decoding.alignments import alignment_searches
 from pgm_post.decoding.arc_search import ArcSearch, arc_searches
 from pgm_post.decoding.batch import Batch, batches_of
 from pgm_post.decoding.dense_search import Columns, dense_searches
+from pgm_post.decoding.frame_search import FrameSearches
 from pgm_post.decoding.invalid_text import InvalidText
 from pgm_post.decoding.search import Search
 from pgm_post.engine.batches import is_out_of_memory
@@ -111,7 +112,7 @@ class Decoder:
         return (
             [self._dense, self.by_arcs]
             if structure.fields
-            else [self._dense, few, self.by_arcs, most]
+            else [self._dense, few, *[self._frames] * (not tokens), self.by_arcs, most]
         )
 
     def stream(
@@ -254,6 +255,10 @@ class Decoder:
         if batch.form == "frames" and most == _FEW_ALIGNMENTS:
             return ()
         return alignment_searches(batch.decoder._columns, batch.offered, batch.context, most)
+
+    @cached_property
+    def _frames(self) -> Executor:
+        return FrameSearches()
 
     @cached_property
     def _columns(self) -> Columns:
