@@ -19,7 +19,8 @@ from pgm_post.formats.text.files import Hints
 from pgm_post.formats.text.parts import Part
 from pgm_post.lattice import Reading, Readings
 from pgm_post.pages.corrected import Change, CorrectedPage
-from pgm_post.pages.page_lattices import language_of, line_lattice
+from pgm_post.pages.frame_lines import replacements
+from pgm_post.pages.page_lattices import language_of, line_lattice, page_lattices
 from pgm_post.pages.passages import Passage, Span, passage, runs_of_lines
 
 if TYPE_CHECKING:
@@ -70,7 +71,8 @@ def correct(model: "Model", page: Page, top: int = 1, reject_below: float = 0.0)
 
 def _corrected(model: "Model", page: Page, top: int, reject_below: float) -> CorrectedPage:
     editor = _Editor(page, reject_below)
-    readings = (_spell if model.parts.reads_characters else _fill)(model, editor, top)
+    decode = _from_frames if page.frames else _spell if model.parts.reads_characters else _fill
+    readings = decode(model, editor, top)
     changes = sorted(editor.changes, key=lambda change: (change.line, change.word))
     spaced = bool(model.structure.separator)
     return CorrectedPage(changes, readings, page, editor.corrections, reject_below, spaced)
@@ -183,6 +185,21 @@ def _matched(
         if end == last or (spans[-1].end == end and text[-1:].isspace()):
             yield [*spans, *(waiting if end == last else ())], run
             spans, run = [], []
+
+
+def _from_frames(model: "Model", editor: _Editor, top: int) -> list[Readings]:
+    (lattice,) = page_lattices(editor.page)
+    (readings,) = model.decode([lattice], top=max(top, _RIVALS + 1), tokens=True)
+    words = [word.text for word in editor.page.words]
+    if not readings:
+        warnings.warn(f"{editor.page.name}: no reading fits; the line stays as read", stacklevel=4)
+    # Under a rule, all of a line's changes are made or none.
+    elif words and not (model.structure.rules and readings[0].probability < editor.reject_below):
+        known = model.structure.separator, model.decoder.skipped(lattice)
+        for span, text, probability, rivals in replacements(words, readings, *known):
+            editor.change([(0, index) for index in span], text, probability, rivals)
+    readings[:] = [replace(reading, tokens=()) for reading in readings[:top]]
+    return [readings]
 
 
 def _fill(model: "Model", editor: _Editor, top: int) -> list[Readings]:

@@ -23,8 +23,9 @@ def page_lattices(
     lines = ([row] for row in range(len(page.lines)))
     for rows in runs_of_lines(page) if spells else lines:
         text = None if truths is None else "\n".join(truths[row] for row in rows)
-        if model is None or spells:
-            yield replace(passage(page, rows, language_of(model)).lattice, truth=text)
+        if model is None or spells or page.frames:
+            lattice = passage(page, rows, language_of(model)).lattice
+            yield replace(lattice, truth=text, frames=page.frames)
             continue
         lattice = line_lattice(model, page, rows[0]).as_read()
         if text and not model.structure.separator:

@@ -8,10 +8,11 @@ from pgm_post.errors import Error
 from pgm_post.formats.file_format import Format, Sample
 from pgm_post.formats.lattices.ctc_alphabets import listed_labels, widths_for
 from pgm_post.formats.lattices.ctc_tensors import frames_of
-from pgm_post.formats.lattices.frames import collapse
 from pgm_post.formats.lattices.matrix import is_matrix, is_npy, read_matrix
+from pgm_post.formats.pages.choices import Group
 from pgm_post.formats.pages.page import Line, Page
 from pgm_post.formats.pages.splicing import split_groups
+from pgm_post.formats.pages.time_steps import collapse
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.files import File, Member, name_of
 
@@ -47,8 +48,15 @@ def read_ctc(
         {frames.alphabet[c]: math.exp(s) for s, c in sorted(zip(*row, strict=True))[-20:]}
         for row in zip(frames.score.tolist(), frames.label.tolist(), strict=True)
     ]
-    words = split_groups(collapse(steps))
+    words = split_groups(part for group in collapse(steps) for part in _parted(group))
     return Page([Line(words)], "ctc", name=name, frames=frames)
+
+
+def _parted(group: Group) -> list[Group]:
+    """A word piece may bring the space before it along."""
+    if group[0][0][:1] != " " or not group[0][0].strip():
+        return [group]
+    return [[(" ", 1.0)], [(label.strip(), share) for label, share in group]]
 
 
 def read_alphabet(

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from pgm_post.formats.lattices.frames import collapse
 from pgm_post.formats.pages.choices import Group, score
 from pgm_post.formats.pages.splicing import Span, spread
+from pgm_post.formats.pages.time_steps import collapse
 from pgm_post.formats.text.markup import Edit, Element, splice, unescaped
 
 UNPRINTED = ("!", "del", "head", "script", "style")

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from pgm_post.errors import Error
-from pgm_post.formats.lattices.frames import collapse
 from pgm_post.formats.pages.page_file import read_page
+from pgm_post.formats.pages.time_steps import collapse
 
 MATRIX = np.full((9, 4), 0.05) + 0.8 * np.eye(4)[[3, 1, 1, 3, 1, 0, 3, 2, 3]]  # "aa b"
 
