@@ -26,7 +26,9 @@ from pgm_post.errors import Error, did_you_mean
 from pgm_post.evidence.adaptation import adapted
 from pgm_post.evidence.calibration import calibrated
 from pgm_post.formats.corpora.word_list import word_counts
+from pgm_post.formats.graphs.graph_file import NETWORKS, write_network
 from pgm_post.formats.model_file import read_stored, write_stored
+from pgm_post.formats.text.files import suffix_of
 from pgm_post.graph.potentials import own_copy
 from pgm_post.lattice import BadRecord, Lattice, Readings
 from pgm_post.learn.fitting import assemble
@@ -159,12 +161,16 @@ class Model:
         return self
 
     def save(self, path: str | PathLike[str]) -> None:
+        """A model file, or the tables alone if the name ends in .bif or .uai."""
         for factor in self.structure.functions:
             raise Error(
                 f"{factor.table.place}: a model file holds no code, and this function has too many "  # type: ignore[attr-defined]
                 "cases for a table; use the model from its graph file"
             )
-        write_stored(self.parts, path)
+        if suffix_of(path) in NETWORKS:
+            write_network(self, path)
+        else:
+            write_stored(self.parts, path)
 
     def replace(self, **fields: Any) -> Self:
         return type(self)(replace(self.parts, **fields), self.device)

@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -64,21 +65,23 @@ def count(text: str) -> int:
     return int(text)
 
 
-def add_model_output(parser: argparse.ArgumentParser) -> None:
+def add_model_output(parser: argparse.ArgumentParser, networks: bool = False) -> None:
     parser.add_argument(
         "-o",
         "--output",
         metavar="MODEL",
         required=True,
-        type=_model_path,
-        help="the model file to write",
+        type=partial(_model_path, networks=networks),
+        help="the model file to write" + "; .bif or .uai exports its tables" * networks,
     )
 
 
-def _model_path(text: str) -> str:
+def _model_path(text: str, networks: bool) -> str:
     """A name under which the commands will take the file for a model again."""
-    from pgm_post.formats.graphs.graph_file import GRAPH_SUFFIXES
+    from pgm_post.formats.graphs.graph_file import GRAPH_SUFFIXES, NETWORKS
 
+    if networks and text.lower().endswith(tuple(NETWORKS)):
+        return text
     if text.lower().endswith((*GRAPH_SUFFIXES, ".gz")):
         raise argparse.ArgumentTypeError(f"{text} is no name for a model; end it in .safetensors")
     return text

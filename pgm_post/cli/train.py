@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="text, CSV, CoNLL-U, word/tag, frequency or ARPA files",
     )
-    common.add_model_output(parser)
+    common.add_model_output(parser, networks=True)
     common.add_file_arguments(parser, lattices=False)
 
 

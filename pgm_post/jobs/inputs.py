@@ -69,8 +69,11 @@ class Reader:
             raise Error(
                 f"{name_of(file)}: UAI evidence needs its network; pass both to `pgm-post decode`"
             )
-        sizes = [model.parts.sizes[node] for node in model.structure.observed]
-        return iter(read_evidence(file, sizes, self.encoding))
+        states = [model.vocabularies[node].states for node in model.structure.observed]
+        lattices, names = read_evidence(file, states, self.encoding), model.structure.fields
+        for lattice in lattices if names else ():
+            lattice.fields, lattice.positions = dict(zip(names, lattice.positions, strict=True)), ()
+        return iter(lattices)
 
 
 def input_files(

@@ -1,8 +1,8 @@
 """pomegranate's hidden Markov models and Bayesian networks as graphs, and back."""
 
 import copy
-from collections.abc import Hashable, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -10,18 +10,9 @@ import torch
 
 from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
+from pgm_post.graph.networks import Tabled, add_conditional, check_size, conditionals
 from pgm_post.graph.structure import Structure
 from pgm_post.late_imports import import_pomegranate
-
-_MOST_CELLS = 1 << 26
-
-
-class Fitted(Protocol):
-    @property
-    def structure(self) -> Structure: ...
-
-    @property
-    def factors(self) -> Sequence[Factor]: ...
 
 
 def from_pomegranate(model: Any, states: Sequence[object] | None = None) -> nx.DiGraph:
@@ -38,13 +29,13 @@ def from_pomegranate(model: Any, states: Sequence[object] | None = None) -> nx.D
     raise Error(f"expected a DenseHMM, SparseHMM or BayesianNetwork, not {type(model).__name__}")
 
 
-def to_pomegranate(model: Fitted) -> Any:
+def to_pomegranate(model: Tabled) -> Any:
     """A first-order template as a DenseHMM, or a directed acyclic model as a BayesianNetwork."""
     if not hasattr(model, "factors"):
         raise Error(f"expected a model from fit, compile or load, not {type(model).__name__}")
     if model.structure.rules:
         raise Error(f"node {model.structure.rules[0][0]!r}: pomegranate has no hard rules")
-    return (_to_hmm if model.structure.repeat else _to_network)(model.structure, model.factors)
+    return _to_hmm(model.structure, model.factors) if model.structure.repeat else _to_network(model)
 
 
 def _from_hmm(hmm: Any, sparse: bool, states: Sequence[object] | None) -> nx.DiGraph:
@@ -75,13 +66,7 @@ def _from_network(network: Any, states: Sequence[object] | None) -> nx.DiGraph:
     for node, table in enumerate(tables):
         graph.add_node(node, states=_names(states, table.shape[-1]))
     for node, (table, parents) in enumerate(zip(tables, network._parents, strict=True)):
-        if not parents:
-            graph.nodes[node]["log_potential"] = table
-        elif len(parents) == 1:
-            graph.add_edge(parents[0], node, log_potential=table)
-        else:
-            name = f"P({node}|{','.join(map(str, parents))})"
-            graph.add_node(name, scope=(*parents, node), log_potential=table)
+        add_conditional(graph, parents, node, table)
     return graph
 
 
@@ -101,7 +86,7 @@ def _to_hmm(structure: Structure, factors: Sequence[Factor]) -> Any:
     size = len(structure.states[node] or ())
     if not size or structure.hidden or structure.context or any(f.reach > 1 for f in factors):
         raise Error("only a template of one node, with `states` and no lag above 1, is an HMM")
-    _check_size(node, (size, size))
+    check_size(node, (size, size))
     previous, current = np.indices((size + 1, size + 1), sparse=True)
     table = np.zeros((size + 1, size + 1))
     for factor in factors:
@@ -119,37 +104,18 @@ def _to_hmm(structure: Structure, factors: Sequence[Factor]) -> Any:
     )
 
 
-def _to_network(structure: Structure, factors: Sequence[Factor]) -> Any:
+def _to_network(model: Tabled) -> Any:
     """The columns are the positions, then the hidden nodes, then the context nodes."""
     distributions = import_pomegranate("distributions")
     made, edges = {}, []
-    for node in (*structure.observed, *structure.hidden, *structure.context):
-        own = [factor for factor in factors if factor.scope[-1][0] == node]
-        table = _conditional(node, own, len(structure.states[node] or ("",)))
-        parents = [parent for factor in own for parent, _ in factor.scope[:-1]]
+    for node, (parents, probabilities) in conditionals(model).items():
+        table = torch.from_numpy(probabilities).float()
         edges += [(parent, node) for parent in parents]
         made[node] = (
             distributions.ConditionalCategorical([table])
             if parents
             else distributions.Categorical(table[None])
         )
-    if not nx.is_directed_acyclic_graph(nx.DiGraph(edges)):
-        raise Error("the graph has a cycle, so it is no Bayesian network")
     return import_pomegranate("bayesian_network").BayesianNetwork(
         list(made.values()), [(made[parent], made[child]) for parent, child in edges]
     )
-
-
-def _conditional(node: Hashable, factors: Sequence[Factor], size: int) -> torch.Tensor:
-    if not factors:
-        return torch.full((size,), 1 / size)
-    _check_size(node, factors[0].table.shape)
-    table = np.exp(factors[0].dense())
-    if len(factors) > 1 or not np.allclose(table.sum(-1), 1, atol=1e-4):
-        raise Error(f"node {node!r}: a Bayesian network needs one conditional table for each node")
-    return torch.from_numpy(table / table.sum(-1, keepdims=True)).float()
-
-
-def _check_size(node: Hashable, shape: Sequence[int]) -> None:
-    if np.prod(shape, dtype=float) > _MOST_CELLS:
-        raise Error(f"node {node!r}: a dense table of shape {tuple(shape)} is too large to export")

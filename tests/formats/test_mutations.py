@@ -48,7 +48,7 @@ def page(file):
 
 
 def evidence(file):
-    return read_evidence(file, [2, 3])
+    return read_evidence(file, ["01", "012"])
 
 
 def samples():
@@ -102,6 +102,11 @@ def samples():
         "graph.json": (read_graph, json.dumps(to_node_link(graph))),
         "a.graphml": (read_graph, format_graphml(graph)),
         "a.uai": (read_graph, "BAYES 2 1 2 2 1 0 2 0 1 1 1 2 0.5 0.5"),
+        "a.bif": (
+            read_graph,
+            "variable a { type discrete [2] { x, y }; } variable b { type discrete [1] { z }; }\n"
+            "probability (a) { table 0.5, 0.5; } probability (b | a) { (x) 1; default 1; }",
+        ),
         "a.evid": (evidence, "2 0 1 1 2"),
         "a.txt": (page, "one two\r\n\r\nthree-\n"),
         "matrix.csv": (page, "0.1;0.1;0.1;0.7\n0.1;0.7;0.1;0.1\n0;0;0;1\n"),

@@ -10,9 +10,8 @@ import numpy as np
 from pgm_post.errors import Error
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.files import File, name_of, place, read_text
+from pgm_post.graph.networks import Tabled, states_of
 from pgm_post.lattice import Lattice
-
-_MOST_AXES = 32  # numpy's
 
 
 def without_comments(text: str) -> str:
@@ -71,7 +70,7 @@ def parse_uai(text: str, name: str) -> nx.Graph:
         raise numbers.fault(f"{sum(sizes):,} states in all are over the limit of {limits.STATES:,}")
     scopes = []
     for _ in range(numbers.whole("the number of functions", 0, limits.ELEMENTS)):
-        width = numbers.whole("the size of a scope", 0, _MOST_AXES)
+        width = numbers.whole("the size of a scope", 0, limits.AXES)
         scopes.append(tuple(numbers.whole("a variable", 0, count - 1) for _ in range(width)))
         if len(set(scopes[-1])) < width:
             raise numbers.fault("a scope names one variable twice")
@@ -90,9 +89,25 @@ def parse_uai(text: str, name: str) -> nx.Graph:
     return graph
 
 
-def read_evidence(file: File, sizes: Sequence[int], encoding: str | None = None) -> list[Lattice]:
-    """One lattice per sample of an `.evid` file, for variables with these numbers of states."""
-    text, name = read_text(file, encoding), name_of(file)
+def format_uai(model: Tabled) -> str:
+    """Variables and states go by number. Every variable is read back as a position."""
+    states = states_of(model)
+    numbers = {node: number for number, node in enumerate(states)}
+    lines = [["MARKOV"], [len(states)], list(map(len, states.values())), [len(model.factors)]]
+    lines += ([len(f.scope), *(numbers[node] for node, _ in f.scope)] for f in model.factors)
+    for factor in model.factors:
+        scores = factor.dense().astype(float).ravel()
+        if abs(scores[np.isfinite(scores)]).max(initial=0) > 700:
+            raise Error(f"node {factor.scope[-1][0]!r}: UAI cannot hold a log score beyond ±700")
+        lines += [[], [scores.size], [f"{value:.12g}" for value in np.exp(scores)]]
+    return "".join(" ".join(map(str, line)) + "\n" for line in lines)  # type: ignore[call-overload]
+
+
+def read_evidence(
+    file: File, states: Sequence[Sequence[str]], encoding: str | None = None
+) -> list[Lattice]:
+    """One lattice per sample of an `.evid` file, for variables with these states."""
+    text, name, sizes = read_text(file, encoding), name_of(file), list(map(len, states))
     numbers = _Numbers(text, name)
     # One sample is a count and that many pairs. The 2010 form first says how many samples follow.
     count = _Numbers(text, name).whole("the number of observed variables", 0, limits.POSITIONS)
@@ -100,12 +115,13 @@ def read_evidence(file: File, sizes: Sequence[int], encoding: str | None = None)
     samples = 1 if tokens == 1 + 2 * count else numbers.whole("the number of samples", 0, count)
     lattices = []
     for sample in range(samples):
-        positions = [[(str(state), 0.0) for state in range(size)] for size in sizes]
+        positions = [[(state, 0.0) for state in own] for own in states]
         for _ in range(numbers.whole("the number of observed variables", 0, len(sizes))):
             variable = numbers.whole("a variable", 0, len(sizes) - 1)
-            seen = str(numbers.whole(f"the state of variable {variable}", 0, sizes[variable] - 1))
+            seen = numbers.whole(f"the state of variable {variable}", 0, sizes[variable] - 1)
             positions[variable] = [
-                (s, 0.0 if s == seen else -math.inf) for s, _ in positions[variable]
+                (state, 0.0 if at == seen else -math.inf)
+                for at, state in enumerate(states[variable])
             ]
         lattices.append(Lattice(positions, "log_probability", sample, place=name))
     numbers.end()

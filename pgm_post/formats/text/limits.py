@@ -14,7 +14,8 @@ NESTING = 200  # of XML and HTML elements; the JSON parser stops at 1,024 by its
 ELEMENTS = 3_000_000  # in one page of XML or HTML
 WORDS = 1_000_000  # in one page
 BOOK = 10_000_000  # words in a book that is read whole
-CELLS = 20_000_000  # in one CTC matrix
+CELLS = 20_000_000  # in one CTC matrix, or one table of BIF
+AXES = 32  # of a table, as in numpy
 STATES = 1_000_000  # of all the variables of a UAI network together
 
 # Text compresses some 5 to 50 times and a gzip bomb some 1,000 times.

@@ -98,10 +98,10 @@ def test_in_uai_the_last_variable_changes_fastest(save):
 
 @pytest.mark.parametrize("text", ["1 0 1", "1\n1 0 1\n"])
 def test_both_forms_of_uai_evidence(save, text):
-    (lattice,) = read_evidence(save(text), [2, 1])
+    (lattice,) = read_evidence(save(text), ["01", "0"])
     assert lattice.positions == [[("0", -math.inf), ("1", 0)], [("0", 0)]]
     with pytest.raises(Error, match="state of variable 0"):
-        read_evidence(save(text), [1, 1])
+        read_evidence(save(text), ["0", "0"])
 
 
 def test_real_networks_score_their_known_optima(data):
