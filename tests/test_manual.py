@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import pgm_post as pp
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -27,6 +29,11 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for language, code in examples(page):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
+            if page.name == "gallery.md":
+                drawn, shown = pp.draw(namespace["g"]), f"docs/gallery/{namespace['g'].name}.svg"
+                assert re.findall(">(.+)</text", drawn) == re.findall(
+                    ">(.+)</text", Path(shown).read_text()
+                )
         else:
             run = subprocess.run(
                 ["bash", "-eo", "pipefail", "-c", code], capture_output=True, text=True

@@ -16,6 +16,13 @@ from pgm_post.graph.structure import parse
 from pgm_post.model import Model
 
 
+class Svg(str):
+    """Text that a notebook shows as a picture."""
+
+    def _repr_svg_(self) -> str:
+        return str(self)
+
+
 def draw(subject: nx.Graph | Model, path: str | PathLike[str] | None = None) -> str:
     """The SVG picture of a graph or model. It is also written to a .svg, .png or .dot `path`."""
     if isinstance(subject, Model):
@@ -27,7 +34,7 @@ def draw(subject: nx.Graph | Model, path: str | PathLike[str] | None = None) -> 
         content = render(structure.graph, factors, path)
         with atomic(path, binary=True) as stream:
             stream.write(content)
-    return svg(structure.graph, factors)
+    return Svg(svg(structure.graph, factors))
 
 
 def svg(graph: nx.Graph, factors: Iterable[Factor] = ()) -> str:

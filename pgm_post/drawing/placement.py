@@ -1,27 +1,26 @@
-"""Place an unrolled graph in rows, and turn it into boxes, curves and text. y points down."""
+"""Turn an unrolled graph into boxes, curves and text. y points down."""
 
-import unicodedata
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, field
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from pgm_post.drawing.arrangement import arrange, size_of, text_width
 from pgm_post.drawing.sketch import Link, Node, Unrolled
 
 INK, FAINT = "#1f2937", "#6b7280"
-# fill and outline, in the order of the rows from top to bottom
-NODE_COLOURS = {
+NODE_COLOURS = {  # fill and outline
     "context": ("#dcfce7", "#15803d"),
     "hidden": ("#ffffff", "#7c3aed"),
     "observed": ("#dbeafe", "#1d4ed8"),
+    "field": ("#cffafe", "#0e7490"),
     "factor": ("#e5e7eb", "#374151"),
     "rule": ("#fef3c7", "#b45309"),
 }
 LINK_COLOURS = {"edge": "#475569", "trigger": "#db2777", "factor": "#9ca3af", "rule": "#d9a05b"}
 
-_HEIGHT, _GAP, _ROW, _MARGIN = 44, 52, 116, 18
+_MARGIN = 18
 _ALONG = np.linspace(0, 1, 129)[:, None]
 
 
@@ -33,7 +32,7 @@ class Box(NamedTuple):
     @property
     def radius(self) -> float:
         """Variables are round; rules, factors and context have corners."""
-        return self.size[1] / (2 if self.kind in ("observed", "hidden") else 7)
+        return self.size[1] / (2 if self.kind in ("observed", "field", "hidden") else 7)
 
     def outline(self) -> np.ndarray:
         angles = (np.arange(96) + 0.5) * np.pi / 48
@@ -54,6 +53,15 @@ class Curve(NamedTuple):
     link: Link
 
 
+class Stroke(NamedTuple):
+    """A straight line with round ends."""
+
+    start: np.ndarray
+    end: np.ndarray
+    width: float
+    colour: str
+
+
 class Text(NamedTuple):
     text: str
     centre: np.ndarray
@@ -66,94 +74,72 @@ class Picture:
     name: str
     boxes: list[Box] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
+    strokes: list[Stroke] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The top left corner and the size, margins included."""
         points = [box.centre + side * box.size / 2 for box in self.boxes for side in (-1, 1)]
         for text, centre, size, _ in self.texts:
-            half = np.array([_width(text, size), size]) / 2
+            half = np.array([text_width(text, size), size]) / 2
             points += [centre - half, centre + half]
         every = np.vstack([*points, *(_trace(curve.points) for curve in self.curves)])
         return np.floor(every.min(0)) - _MARGIN, np.ceil(np.ptp(every, axis=0)) + 2 * _MARGIN
 
 
 def lay_out(graph: Unrolled) -> Picture:
-    boxes = _place(graph)
+    boxes = {node: Box(at, size_of(node), node.kind) for node, at in arrange(graph).items()}
     picture = Picture(graph.name, list(boxes.values()))
+    centres = np.array([box.centre for box in picture.boxes])
     between = Counter(frozenset((link.source, link.target)) for link in graph.links)
     drawn: Counter[tuple[Node, Node]] = Counter()
     for link, width in zip(graph.links, graph.widths(), strict=True):
-        start, end = boxes[link.source], boxes[link.target]
-        drawn[link.source, link.target] += 1
-        shared = between[frozenset((link.source, link.target))] > 1
-        bend = _bend(start, end, picture.boxes)
-        bend += shared * np.copysign(16, bend) * drawn[link.source, link.target]
-        picture.curves.append(_curve(start, end, bend, width, link))
+        if link.target not in graph.bars:
+            start, end = boxes[link.source], boxes[link.target]
+            drawn[link.source, link.target] += 1
+            shared = between[frozenset((link.source, link.target))] > 1
+            bend = _bend(start, end, picture.boxes, centres)
+            bend += shared * np.copysign(16, bend) * drawn[link.source, link.target]
+            picture.curves.append(_curve(start, end, bend, width, link))
+    for node, members in reversed(graph.bars.items()):
+        picture.strokes += _bar(boxes[node], [boxes[member] for member in members])
     for node, box in boxes.items():
         shift = np.array([0, 7 if node.note else 0])
-        picture.texts.append(Text(node.label, box.centre - shift, 14 if node.note else 16, INK))
+        size = 12 if node.small else 14 if node.note else 16
+        picture.texts.append(Text(node.label, box.centre - shift, size, INK))
         if node.note:
             picture.texts.append(Text(node.note, box.centre + 1.4 * shift, 10.5, FAINT))
     _add_key(picture)
+    for caption in graph.captions:
+        corner, extent = picture.bounds()
+        picture.texts.append(Text(caption, corner + extent * (0.5, 1), 11, FAINT))
     return picture
 
 
-def _place(graph: Unrolled) -> dict[Node, Box]:
-    """Positions and a template's steps stand in columns; other nodes, near their neighbours."""
-    rows: dict[tuple, list[Node]] = defaultdict(list)
-    for node in sorted(graph.nodes, key=lambda node: list(NODE_COLOURS).index(node.kind)):
-        rows[node.kind, None if node.column is None else node.name].append(node)
-    widths = {
-        node: max(_HEIGHT, _width(node.label, 15) + 20, _width(node.note, 10.5) + 20)
-        for node in graph.nodes
-    }
-    columns = {node: node.column for node in graph.nodes if node.column is not None}
-    if not columns:
-        positions = [node for node in graph.nodes if node.kind == "observed"]
-        positions.sort(key=attrgetter("name"))
-        columns = {node: column for column, node in enumerate(positions)}
-    pitch = max((widths[node] for node in columns), default=0) + _GAP
-    x = {node: column * pitch for node, column in columns.items()}
-    neighbours = defaultdict(list)
-    for link in graph.links:
-        neighbours[link.source].append(link.target)
-        neighbours[link.target].append(link.source)
-    boxes = {}
-    for level, row in enumerate(rows.values()):
-        if row[0] not in x:
-            wishes = [np.mean([x[n] for n in neighbours[node] if n in x] or [0]) for node in row]
-            spacing = max(widths[node] for node in row) + _GAP
-            x.update(zip(row, _spread(np.array(wishes), spacing), strict=True))
-        for node in row:
-            centre, size = np.array([x[node], level * _ROW]), np.array([widths[node], _HEIGHT])
-            boxes[node] = Box(centre, size, node.kind)
-    return boxes
+def _bar(box: Box, members: list[Box]) -> list[Stroke]:
+    """A line from the box, with a dot under each member."""
+    dots = [np.array([member.centre[0], box.centre[1]]) for member in members]
+    guides = [Stroke(m.centre, dot, 1, "#e5e7eb") for m, dot in zip(members, dots, strict=True)]
+    line = Stroke(box.centre, np.max(dots, axis=0), 1.4, LINK_COLOURS[box.kind])
+    colour = NODE_COLOURS[box.kind][1]
+    return [*guides, line, *(Stroke(dot, dot + np.array([0.1, 0]), 10, colour) for dot in dots)]
 
 
-def _spread(wishes: np.ndarray, spacing: float) -> np.ndarray:
-    """Places at least `spacing` apart that keep the order and the mean of `wishes`."""
-    order = np.argsort(wishes, kind="stable")
-    steps = spacing * np.arange(len(wishes))
-    places = np.empty(len(wishes))
-    places[order] = np.maximum.accumulate(wishes[order] - steps) + steps
-    return places - places.mean() + wishes.mean()
-
-
-def _bend(start: Box, end: Box, boxes: list[Box]) -> float:
+def _bend(start: Box, end: Box, boxes: list[Box], centres: np.ndarray) -> float:
     """How far a link bows to its left, to pass the boxes between its ends."""
-    (left, top), (right, bottom) = np.sort([start.centre, end.centre], axis=0)
-    if top == bottom:
-        if not any(box.centre[1] == top and left < box.centre[0] < right for box in boxes):
+    low, high = np.sort([start.centre, end.centre], axis=0)
+    x, y = centres.T
+    if low[1] == high[1]:
+        if not ((y == low[1]) & (low[0] < x) & (x < high[0])).any():
             return 0
         # Bow away from the other rows if there is a free side.
-        levels = [box.centre[1] for box in boxes]
-        side = -1 if min(levels) < top == max(levels) else 1
-        return side * (7 * (right - left) ** 0.5 - 38)
-    in_the_way = [box for box in boxes if top < box.centre[1] < bottom]
+        side = -1 if y.min() < low[1] == y.max() else 1
+        return side * (7 * (high[0] - low[0]) ** 0.5 - 38)
+    near = ((low - (120, 40) < centres) & (centres < high + np.array([120, 40]))).all(1)
+    others = [boxes[i] for i in np.flatnonzero(near) if boxes[i] is not start]
     for bend in (0, 25, -25, 50, -50, 75, -75):
         points = _trace(_bowed(start, end, bend))
-        if not any(box.covers(points, 6).any() for box in in_the_way):
+        if not any(box.covers(points, 6).any() for box in others if box is not end):
             return bend
     return 0
 
@@ -202,14 +188,9 @@ def _add_key(picture: Picture) -> None:
     if len(kinds) < 2:
         return
     corner, size = picture.bounds()
-    widths = [_width(kind, 11) for kind in kinds]
+    widths = [text_width(kind, 11) for kind in kinds]
     x, y = corner[0] + (size[0] - sum(widths) - 34 * len(kinds) + 18) / 2, corner[1] + size[1] + 8
     for kind, width in zip(kinds, widths, strict=True):
         picture.boxes.append(Box(np.array([x + 6, y]), np.array([12, 12]), kind))
         picture.texts.append(Text(kind, np.array([x + 16 + width / 2, y]), 11, FAINT))
         x += width + 34
-
-
-def _width(text: str, size: float) -> float:
-    """An estimate, since the viewer picks the font."""
-    return size * sum(1 if unicodedata.east_asian_width(c) in "WF" else 0.6 for c in text)

@@ -1,5 +1,6 @@
 import io
 import itertools
+import warnings
 from xml.etree import ElementTree
 
 import networkx as nx
@@ -42,6 +43,20 @@ def every_kind():
     return graph
 
 
+def grid(rows=4, columns=6):
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns))
+    nx.set_node_attributes(graph, "01", "states")
+    return graph
+
+
+def form():
+    graph = nx.gn_graph(15, seed=1)
+    graph = nx.relabel_nodes(graph, {node: f"FIELD {node}" for node in graph})
+    nx.set_node_attributes(graph, True, "field")
+    graph.add_node("FIELD 0", pattern="[0-9]+")
+    return graph
+
+
 def awkward():
     graph = chain(2)
     graph.name = "</title><script>\0"
@@ -78,12 +93,12 @@ def test_a_factor_of_a_template_is_tied_to_each_lag():
 
 def test_kinds_of_node_are_told_apart():
     svg = pp.draw(every_kind())
-    assert {text.text for text in elements(svg, "text")} >= set(NODE_COLOURS)
+    assert {text.text for text in elements(svg, "text")} >= set(NODE_COLOURS) - {"field"}
     assert len({box.get("stroke") for box in elements(svg, "rect")[1:]}) == 5
     assert sum(link.kind == "rule" for link in unroll(every_kind(), []).links) == 4
 
 
-@pytest.mark.parametrize("graph", [tagger(), chain_rule(7), chain(1), every_kind()])
+@pytest.mark.parametrize("graph", [tagger(), chain_rule(7), chain(1), every_kind(), grid(), form()])
 def test_nothing_runs_through_a_node_or_out_of_the_picture(graph):
     picture = lay_out(unroll(graph, []))
     corner, size = picture.bounds()
@@ -93,6 +108,61 @@ def test_nothing_runs_through_a_node_or_out_of_the_picture(graph):
         points = _trace(curve.points)
         assert ((corner < points) & (points < corner + size)).all()
         assert not any(box.covers(points[6:-6], -1).any() for box in picture.boxes)
+
+
+def centres(graph):
+    return np.array([box.centre for box in lay_out(unroll(graph, [])).boxes[: len(graph)]])
+
+
+def test_a_grid_is_drawn_as_one_in_reading_order():
+    x, y = centres(grid()).T.reshape(2, 4, 6)
+    assert (np.diff(x, axis=1) > 40).all() and (np.diff(y, axis=0) > 40).all()
+    assert np.ptp(x, axis=0).max() < 20 and np.ptp(y, axis=1).max() < 20
+
+
+def test_pos_places_the_nodes():
+    graph = chain(3)
+    nx.set_node_attributes(graph, {0: (0, 0), 1: (0, 5), 2: (-5, 5)}, "pos")
+    steps = np.diff(centres(graph), axis=0)
+    assert (steps / abs(steps).max()).round(2).tolist() == [[0, -1], [-1, 0]]
+
+
+def test_a_field_keeps_its_own_rule():
+    first, *others = unroll(form(), []).nodes
+    assert (first.kind, first.note, {node.kind for node in others}) == (
+        "field",
+        "pattern",
+        {"field"},
+    )
+
+
+def test_wide_rules_are_bars_with_a_dot_under_each_member():
+    graph = pp.load("mrz").graph
+    picture = lay_out(unroll(graph, []))
+    x = [box.centre[0] for box in picture.boxes[:44]]
+    level = next(text.centre[1] for text in picture.texts if text.text == "birth") + 7
+    dots = [s.start[0] for s in picture.strokes if s.width > 5 and s.start[1] == level]
+    assert dots == x[13:20] and not picture.curves and picture.bounds()[1][0] < 1600
+
+
+def test_a_notebook_shows_the_picture():
+    assert elements(pp.draw(chain(2))._repr_svg_(), "path")
+
+
+def test_a_png_finds_a_font_or_says_that_it_cannot(tmp_path, monkeypatch):
+    from matplotlib import font_manager, get_data_path
+
+    graph = nx.DiGraph()
+    graph.add_node("⌖", field=True)  # DejaVu Sans lacks it, and matplotlib's STIX has it.
+    monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    with pytest.warns(UserWarning, match="no installed font has ⌖") as caught:
+        pp.draw(graph, tmp_path / "boxes.png")
+    stix = f"{get_data_path()}/fonts/ttf/STIXGeneral.ttf"
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [stix])
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        pp.draw(graph, tmp_path / "found.png")
+    assert len(caught) == 1
+    assert (imread(tmp_path / "boxes.png") != imread(tmp_path / "found.png")).any()
 
 
 def test_only_directed_edges_have_arrowheads():
