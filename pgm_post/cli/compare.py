@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 
@@ -16,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("graphs", metavar="GRAPH", nargs="+", help="graph files (.py is run) or fitted models")
     for flag, metavar, meaning in (
         ("--train", "DATA", "what the graphs are fitted to"),
-        ("--test", "INPUT", "lattices with `truth`"),
+        ("--test", "INPUT", "lattices with `truth`, or pages and matrices beside .gt.txt"),
         ("--calibration", "LABELLED", "other lattices with `truth`, from the same recogniser"),
     ):
         required = flag == "--test"
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from pgm_post.evaluate.comparison import compare
+    from pgm_post.evaluate.ranking import failures
     from pgm_post.formats.text.output import protect_inputs
     from pgm_post.model import Model
 
@@ -46,10 +48,17 @@ def run(args: argparse.Namespace) -> int:
         raise Error(f"{args.html}: cannot write: its folder does not exist")
     data = [*(args.train or ()), *args.test, *(args.calibration or ())]
     protect_inputs(args.html, [*args.graphs, *data])
-    opened = [common.open_graph_or_model(path) for path in args.graphs]
-    model = next((subject for subject in opened if isinstance(subject, Model)), None)
+    opened, unread = {}, {}
+    for name, path in zip(_names(args.graphs), args.graphs, strict=True):
+        try:
+            opened[name] = common.open_graph_or_model(path)
+        except Error as error:
+            unread[name] = str(error)
+    if not opened:
+        raise Error("; ".join(unread.values()))
+    model = next((subject for subject in opened.values() if isinstance(subject, Model)), None)
     result = compare(
-        dict(zip(_names(args.graphs), opened, strict=True)),
+        opened,
         train=args.train and common.corpus_of(args.train, args),
         test=common.records_of(args.test, args, model),
         calibration=args.calibration and common.records_of(args.calibration, args, model),
@@ -59,10 +68,13 @@ def run(args: argparse.Namespace) -> int:
         ignore_context=args.ignore_context,
         progress=True,
     )
+    result = replace(result, failed=unread | result.failed)
     status = report(json.dumps(result.to_dict()) if args.json else str(result), result.left_out)
+    for failure in failures(result.failed):
+        common.say(failure)
     if args.html:
         result.to_html(args.html)
-    return status
+    return max(status, bool(result.failed))
 
 
 def _names(paths: Sequence[str]) -> list[str]:

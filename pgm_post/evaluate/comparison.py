@@ -13,11 +13,11 @@ from pgm_post.corpus import Corpus, Example
 from pgm_post.errors import Error, did_you_mean
 from pgm_post.evaluate.evaluation import LeftOut, Records, as_records, labelled, nothing_to_measure
 from pgm_post.evaluate.metrics import LEVELS
-from pgm_post.evaluate.ranking import RECOGNISER, Comparison, rank
+from pgm_post.evaluate.ranking import RECOGNISER, Comparison, failures, rank
 from pgm_post.evaluate.trial import Trial
 from pgm_post.graph.attributes import is_whole
 from pgm_post.graph.structure import Structure, parse
-from pgm_post.lattice import Lattice
+from pgm_post.lattice import FIELD_SEPARATOR, Lattice
 from pgm_post.model import Model, compile, fit
 
 
@@ -39,9 +39,14 @@ def compare(
     Graphs are fitted to `train` and `weights`, as by `fit`; all are calibrated on `calibration`.
     With `folds`, each fold of `test` is decoded after the other folds have joined both.
     Accuracy is `per` "record", "unit" or "position": by default per unit for templates that learn
-    their vocabulary, as sentence models do, and otherwise per record.
+    their vocabulary, as sentence models do, and otherwise per record. A structure that fails is
+    named in the result's `failed`, and the others go on.
     """
-    structures = _structures(graphs)
+    entrants = _Entrants(graphs)
+    structures = []
+    for name, subject in entrants.left():
+        with entrants.trying(name):
+            structures.append(subject.structure if isinstance(subject, Model) else parse(subject))
     level, top = _level(per, structures), checked_top(top)
     if train is None and weights is not None:
         raise Error("`weights` belong to the examples in `train`, and there are none")
@@ -52,7 +57,8 @@ def compare(
     if not lattices:
         raise nothing_to_measure(left_out)
 
-    trials = {name: Trial(structures[0].separator, top) for name in (*map(str, graphs), RECOGNISER)}
+    separator = _separator(structures, lattices[0])
+    trials = {name: Trial(separator, top) for name in (*map(str, graphs), RECOGNISER)}
     rounds = _rounds(lattices, folds)
     models: dict[str, Model] = {}
     steps = len(rounds) * len(trials)
@@ -60,28 +66,55 @@ def compare(
         for lent, held_out in rounds:
             examples = _with_truths(corpus, lent)
             scans = [*(known or ()), *lent] if lent else known
-            for name, subject in zip(map(str, graphs), graphs.values(), strict=True):
-                with _naming(name):
+            for name, subject in entrants.left():
+                with entrants.trying(name):
                     models[name] = _ready(subject, examples, scans)
                     trials[name].run(models[name], held_out)
                 bar.update()
-            trials[RECOGNISER].run_recogniser(next(iter(models.values())), held_out, scans or ())
+            first = models[entrants.left()[0][0]]
+            trials[RECOGNISER].run_recogniser(first, held_out, scans or ())
             bar.update()
-    return rank(trials, models, level, left_out)
+    for name, _ in entrants.left():
+        if all(faults := [outcome.fault for outcome in trials[name].outcomes.values()]):
+            with entrants.trying(name):
+                raise Error(f"no sound record: {faults[0]}")
+    models = {name: models[name] for name, _ in entrants.left()}
+    trials = {name: trials[name] for name in (*models, RECOGNISER)}
+    return replace(rank(trials, models, level, left_out), failed=entrants.failed)
 
 
-def _structures(graphs: Mapping[str, nx.Graph | Model]) -> list[Structure]:
-    if not isinstance(graphs, Mapping) or not graphs:
-        raise Error('compare takes graphs or models by name, such as {"chain": graph}')
-    if len({RECOGNISER, *map(str, graphs)}) <= len(graphs):
-        raise Error(f"every structure needs a name of its own, other than {RECOGNISER!r}")
-    structures: list[Structure] = []
-    for name, subject in graphs.items():
-        with _naming(name):
-            structures.append(subject.structure if isinstance(subject, Model) else parse(subject))
-            if structures[-1].separator != structures[0].separator:
-                raise Error("a model of spaced words cannot be compared with one of characters")
-    return structures
+class _Entrants:
+    """The structures by name. One that fails drops out, and the last to fail raises."""
+
+    def __init__(self, graphs: Mapping[str, nx.Graph | Model]) -> None:
+        if not isinstance(graphs, Mapping) or not graphs:
+            raise Error('compare takes graphs or models by name, such as {"chain": graph}')
+        if len({RECOGNISER, *map(str, graphs)}) <= len(graphs):
+            raise Error(f"every structure needs a name of its own, other than {RECOGNISER!r}")
+        self._subjects = {str(name): subject for name, subject in graphs.items()}
+        self.failed: dict[str, str] = {}
+
+    def left(self) -> list[tuple[str, nx.Graph | Model]]:
+        return [entry for entry in self._subjects.items() if entry[0] not in self.failed]
+
+    @contextmanager
+    def trying(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (Error, MemoryError) as error:
+            self.failed[name] = "out of memory" if isinstance(error, MemoryError) else str(error)
+            if not self.left():
+                raise Error("; ".join(failures(self.failed))) from None
+
+
+def _separator(structures: Sequence[Structure], lattice: Lattice) -> str:
+    """What parts the units that are counted. Running text suits words and characters alike."""
+    if lattice.fields is not None:
+        return FIELD_SEPARATOR
+    separators = {structure.separator for structure in structures} - {FIELD_SEPARATOR}
+    if len(separators) > 1 and not (lattice.frames or lattice.unit == "character"):
+        raise Error("a model of spaced words cannot be compared with one of characters")
+    return max(separators, default="")
 
 
 def _level(per: str | None, structures: Sequence[Structure]) -> str:
@@ -126,11 +159,3 @@ def _ready(subject: nx.Graph | Model, corpus: Corpus | None, calibration: list |
     if not isinstance(subject, Model):
         subject = compile(subject) if corpus is None else fit(subject, corpus)
     return subject if calibration is None else subject.calibrate(calibration)
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except Error as error:
-        raise Error(f"structure {name!r}: {error}") from None

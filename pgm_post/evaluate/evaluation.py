@@ -23,7 +23,7 @@ from pgm_post.evaluate.metrics import (
 )
 from pgm_post.evaluate.significance import interval
 from pgm_post.evaluate.text_table import figure, span, table
-from pgm_post.formats.lattices.lattice_file import read_records
+from pgm_post.jobs.inputs import read
 from pgm_post.lattice import BadRecord, Lattice
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def note_bad(left_out: LeftOut, reason: str | None) -> None:
 
 
 def as_records(records: Records) -> Iterable[Lattice | BadRecord]:
-    return read_records(records) if isinstance(records, str | PathLike) else records
+    return read(records, strict=False) if isinstance(records, str | PathLike) else records
 
 
 def labelled(
@@ -71,11 +71,6 @@ def labelled(
             left_out.no_truth += 1
         else:
             yield replace(record, context={}) if ignore_context else record
-
-
-def as_read_by(model: "Model", lattice: Lattice) -> Lattice:
-    """The lattice and its truth, less what the model skips."""
-    return model.decoder.prepared(lattice)
 
 
 def nothing_to_measure(left_out: LeftOut) -> Error:
@@ -179,7 +174,7 @@ def evaluate(model: "Model", lattices: Records, *, ignore_context: bool = False)
     left_out, reliability, in_top_2 = LeftOut(), Reliability(), 0
     tallies = [_Tally() for _ in LEVELS]
     sound = labelled(lattices, left_out, ignore_context)
-    ours, decoders = tee(as_read_by(model, lattice) for lattice in sound)
+    ours, decoders = tee(map(model.decoder.prepared, sound))
     for lattice, readings in zip(ours, model.decode(decoders, top=2), strict=True):
         if readings.malformed:
             note_bad(left_out, readings.reason)

@@ -80,17 +80,19 @@ def mark(lattice: Lattice, text: str | None, separator: str = "") -> tuple[Marks
     truth = lattice.truth or ""
     wanted, got = units(truth, separator), units(text or "", separator)
     record = Marks([text is not None and got == wanted])
-    parts = labels = _align(wanted, got)
+    in_step = lattice.form == "positions" and lattice.unit != "character"
+    parts = labels = _align(wanted, got, in_step)
     if (between := position_separator(lattice, separator)) != separator:
-        labels = _align(units(truth, between), units(text or "", between))
+        labels = _align(units(truth, between), units(text or "", between), in_step)
     if len(labels.right) != len(lattice.positions):
         return record, parts, Marks([])
     doubtful = (len(position) > 1 for position in lattice.positions)
     return record, parts, Marks(list(compress(labels.right, doubtful)))
 
 
-def _align(wanted: Sequence[str], got: Sequence[str]) -> Marks:
-    if len(wanted) == len(got):
+def _align(wanted: Sequence[str], got: Sequence[str], in_step: bool) -> Marks:
+    """Running text can lose one unit and gain another, so there equal lengths say nothing."""
+    if in_step and len(wanted) == len(got):
         return Marks([a == b for a, b in zip(wanted, got, strict=True)])
     right, added = [True] * len(wanted), 0
     for edit in Levenshtein.editops(wanted, got):

@@ -1,7 +1,7 @@
 """From each structure's outcomes to the rows of a comparison."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -12,7 +12,7 @@ from pgm_post.evaluate import report
 from pgm_post.evaluate.evaluation import LeftOut, note_bad, nothing_to_measure
 from pgm_post.evaluate.metrics import LEVELS, Reliability, share_right, unit_name
 from pgm_post.evaluate.significance import against_first, interval
-from pgm_post.evaluate.text_table import table
+from pgm_post.evaluate.text_table import printable, table
 from pgm_post.evaluate.trial import Outcome, Trial
 from pgm_post.formats.text.output import atomic
 from pgm_post.model import Model
@@ -25,7 +25,8 @@ class Comparison:
     """`rows` are plain dicts, best first. `models` holds each structure, fitted and calibrated.
 
     Accuracy and log loss are `per` "record", "word", "character" or "position". Log loss covers
-    the `scored` records, of all `records`, whose truth every structure can read.
+    the `scored` records, of all `records`, whose truth every structure can read. `failed` says
+    why each structure that has no row dropped out.
     """
 
     rows: list[dict[str, Any]]
@@ -36,6 +37,7 @@ class Comparison:
     scored: int
     left_out: LeftOut
     _curves: dict[str, Reliability]
+    failed: dict[str, str] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return iter(self.rows)
@@ -48,7 +50,7 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, ready for JSON."""
-        names = ("rows", "per", "top", "records", "scored")
+        names = ("rows", "per", "top", "records", "scored", "failed")
         return {name: getattr(self, name) for name in names} | {"left_out": asdict(self.left_out)}
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str:
@@ -69,7 +71,12 @@ class Comparison:
             notes.append(
                 f"Log loss covers the truths that no structure rules out: {self.scored:,}."
             )
+        notes += (f"Failed: {printable(failure)}" for failure in failures(self.failed))
         return [*notes, str(self.left_out)] if str(self.left_out) else notes
+
+
+def failures(failed: Mapping[str, str]) -> list[str]:
+    return [f"structure {name!r}: {cause}" for name, cause in failed.items()]
 
 
 def rank(

@@ -6,7 +6,6 @@ from time import perf_counter
 
 import networkx as nx
 
-from pgm_post.evaluate.evaluation import as_read_by
 from pgm_post.evaluate.metrics import first_choice, is_truth, mark, position_separator
 from pgm_post.evidence.raw_scores import units
 from pgm_post.lattice import Lattice, Reading, Readings
@@ -35,7 +34,7 @@ class Trial:
     seconds: float = 0.0
 
     def run(self, model: Model, test: Mapping[int, Lattice]) -> None:
-        lattices = [as_read_by(model, lattice) for lattice in test.values()]
+        lattices = [self._as_read_by(model, lattice) for lattice in test.values()]
         for result in zip(test, lattices, *self._decode(model, lattices), strict=True):
             self._note(*result)
 
@@ -43,7 +42,7 @@ class Trial:
         self, like: Model, test: Mapping[int, Lattice], calibration: Iterable[Lattice]
     ) -> None:
         """The recogniser's first choices, on the positions that the model `like` reads."""
-        lattices = [as_read_by(like, lattice) for lattice in test.values()]
+        lattices = [self._as_read_by(like, lattice) for lattice in test.values()]
         if not lattices:
             return
         between = position_separator(lattices[0], self.separator)
@@ -60,6 +59,11 @@ class Trial:
                 others = [reading for reading in readings if reading.text != first.text]
                 readings = Readings([first, *others][: self.top])
             self._note(number, lattice, readings, score)
+
+    def _as_read_by(self, model: Model, lattice: Lattice) -> Lattice:
+        """Where words are counted, the truth keeps the spaces that a model of characters skips."""
+        alike = model.structure.separator == self.separator
+        return model.decoder.prepared(lattice) if alike else lattice
 
     def _decode(
         self, model: Model, lattices: Sequence[Lattice]

@@ -39,7 +39,7 @@ def test_draw_prints_svg(command):
     ("arguments", "message"),
     [
         (["suggest", "codes.txt", "--graph", "chain.py", "-o", "chain.py"], "also an input"),
-        (["suggest", "codes.txt", "--graph", "date"], "template"),
+        (["suggest", "codes.txt", "--graph", "date"], "codes.txt, line 1: '<' is not a state"),
         (["draw", "chain.py", "-o", "chain.pdf"], "chain.pdf: unknown picture format"),
     ],
 )

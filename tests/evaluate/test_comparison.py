@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import islice
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import pgm_post as pp
@@ -111,6 +112,38 @@ def test_the_recogniser_keeps_its_spaces_beside_a_model_that_spells(words):
     assert by_name(result)["unigram"]["accuracy"] == 2 / 3
 
 
+def test_a_structure_that_fails_is_named_and_the_rest_go_on(graphs, codes, scans):
+    raising = pp.chain(7, order=0)
+    raising.add_node("f", scope=(0,), log_potential=lambda digit: 1 / 0)
+    faulty = {"odd": "zip", "raising": raising, "short": pp.compile(pp.chain(2, order=0))}
+    result = pp.compare(faulty | graphs, train=codes, test=scans(9, 0))
+    assert list(result.failed) == list(faulty) and "ZeroDivisionError" in result.failed["raising"]
+    assert [*result.models] == [*graphs] and result.records == 9
+    alone = pp.compare(graphs, train=codes, test=scans(9, 0))
+    assert [row["log_loss"] for row in result] == [row["log_loss"] for row in alone]
+    assert "Failed: structure 'short': no sound record" in str(result)
+
+
+def test_frames_rank_a_model_of_characters_beside_one_of_words(words):
+    frames = np.full((9, 5), 1e-4)
+    frames[range(9), [1, 0, 4, 0, 2, 0, 1, 0, 3]] = 1  # "a bat"
+    frames[4, 3] = 0.7
+    test = pp.ctc(frames / frames.sum(1, keepdims=True), "abt ", blank=0, truth=["a tat"])
+    letters = nx.DiGraph(repeat=True)
+    letters.add_node("letter", states="abt ")
+    models = {"letters": pp.compile(letters), "words": pp.fit(words["bigram"], ["a tat"] * 9)}
+    result = pp.compare(models, test=test)
+    shares = {row["name"]: row["accuracy"] for row in result}
+    assert (result.per, shares) == ("word", {"words": 1, "letters": 0.5, "recogniser alone": 0.5})
+
+
+def test_pages_are_read_beside_their_truth_and_aligned_by_edits(tmp_path):
+    (tmp_path / "a.txt").write_text("The ferry leaves at noon betore dark\n")
+    (tmp_path / "a.gt.txt").write_text("So The ferry leaves at noon before\n")
+    rows = by_name(pp.compare({"english": pp.load("english")}, test=tmp_path))
+    assert rows["english"]["accuracy"] == 5 / 7 and rows["recogniser alone"]["accuracy"] == 4 / 7
+
+
 def test_a_record_is_left_out_only_if_it_is_bad_for_all(graphs, codes, scans):
     sound, other = scans(2, 0)
     short = replace(other, positions=other.positions[:2], truth=other.truth[:2])
@@ -131,7 +164,7 @@ def test_a_record_is_left_out_only_if_it_is_bad_for_all(graphs, codes, scans):
         ({"graphs": {}}, "by name"),
         ({"graphs": {"recogniser alone": pp.chain(3)}}, "name of its own"),
         ({"graphs": {"odd": "zip"}}, "structure 'odd': expected a networkx graph"),
-        ({"graphs": {"a": pp.chain(3), "b": pp.chain(3, ["to", "be"])}}, "'b': a model of spaced"),
+        ({"graphs": {"a": pp.chain(3), "b": pp.chain(3, ["to", "be"])}}, "a model of spaced"),
         ({"train": None}, "structure 'chain': edge 0 -> 1 has no table"),
         ({"train": None, "weights": [1]}, "`weights` belong"),
         ({"test": []}, "no sound record"),
