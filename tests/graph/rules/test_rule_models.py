@@ -19,7 +19,7 @@ import pgm_post as pp
 from pgm_post.cli.common import open_model
 from pgm_post.formats.graphs.graph_file import write_graph
 from pgm_post.graph.rules import Rule, arranged, rule
-from training import rules
+from training.models import rules
 
 PASSPORT = "L898902C36UTO7408122F1204159ZE184226B<<<<<10"  # the specimen of ICAO Doc 9303
 

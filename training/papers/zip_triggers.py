@@ -1,6 +1,6 @@
 """Which single trigger helps the first-order ZIP chain most.
 
-python -m training.triggers ../shared/data
+python -m training.papers.zip_triggers ../shared/data
 """
 
 import sys

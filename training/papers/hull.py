@@ -1,4 +1,4 @@
-"""Hull's Table 1, ours beside his: python -m training.hull ../shared/data
+"""Hull's Table 1, ours beside his: python -m training.papers.hull ../shared/data
 
 Every word of one Brown sample becomes the neighbourhood of its shape, and syntax filters that.
 """

@@ -1,4 +1,4 @@
-"""Srihari's figures, ours beside hers: python -m training.srihari ../shared/data
+"""Srihari's figures, ours beside hers: python -m training.papers.srihari ../shared/data
 
 The text is the treebank's e-mail, read by a simulated handwriting recogniser.
 """

@@ -1,4 +1,4 @@
-"""The ZIP paper's Tables 3 and 4 beside ours: python -m training.zip_paper ../shared/data"""
+"""The ZIP paper's Tables 3 and 4 beside ours: python -m training.papers.zip ../shared/data"""
 
 import sys
 from pathlib import Path

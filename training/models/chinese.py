@@ -1,4 +1,4 @@
-"""Build the bundled `chinese` model: python -m training.chinese ../shared/data"""
+"""Build the bundled `chinese` model: python -m training.models.chinese ../shared/data"""
 
 import sys
 from importlib.metadata import distribution

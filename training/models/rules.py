@@ -1,4 +1,4 @@
-"""Build the bundled models that are rules alone. They need no data: `python -m training.rules`."""
+"""Build the bundled models that are rules alone. They need no data: `python -m training.models.rules`."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import pgm_post as pp
 from pgm_post.formats.graphs.graph_file import read_graph
 from pgm_post.model import BUNDLED
 
-GRAPHS = Path(__file__).parent.parent / "graphs"
+GRAPHS = Path(__file__).parents[2] / "graphs"
 DESCRIPTIONS = {
     "card-number": "Payment card numbers: 13 to 19 digits that pass the Luhn check",
     "iban": "International bank account numbers in their country's layout that pass mod 97",

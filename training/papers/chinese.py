@@ -1,4 +1,4 @@
-"""Li, Tan, Ding and Liu's tables beside ours: python -m training.chinese_paper ../shared/data"""
+"""Li, Tan, Ding and Liu's tables beside ours: python -m training.papers.chinese ../shared/data"""
 
 import argparse
 import time
@@ -18,7 +18,7 @@ from pgm_post.evaluate.evaluation import evaluate
 from pgm_post.evaluate.text_table import table
 from pgm_post.evidence.raw_scores import aligned_truth
 from pgm_post.formats.corpora.corpus_file import read_corpus
-from training.chinese import dictionary
+from training.models.chinese import dictionary
 
 Scripts = Sequence[Sequence[pp.Lattice]]
 

@@ -1,4 +1,4 @@
-"""Build the bundled `zip` model: python -m training.zip ../shared/data"""
+"""Build the bundled `zip` model: python -m training.models.zip ../shared/data"""
 
 import sys
 from pathlib import Path
