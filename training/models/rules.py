@@ -1,4 +1,4 @@
-"""Build the bundled models that are rules alone. They need no data: `python -m training.models.rules`."""
+"""Build the bundled models that are rules alone: python -m training.models.rules"""
 
 from pathlib import Path
 
