@@ -12,6 +12,8 @@ from pgm_post.evidence.frame_scores import BLANK, FrameScores, Heard, Reader
 from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.lattice import Frames
 
+_FOR_WORDS = 12.0, 16  # Words have a beam of their own, so more labels can stay in play.
+
 
 def reader_for(
     line: Frames, vocabulary: Vocabulary, separator: str, skipped: Collection[str]
@@ -35,6 +37,23 @@ def reader_for(
 def case_of(alphabet: tuple[str, ...]) -> str | None:
     """Of all its letters, if they have the same."""
     return "upper" if (text := "".join(alphabet)).isupper() else "lower" if text.islower() else None
+
+
+def frame_labels(
+    lines: Sequence[Frames], read: Reader, scores: FrameScores
+) -> tuple[Candidates, list[str]]:
+    """An arc for each label in play, repeats and all, and the texts that their states number."""
+    heard = Heard.of(lines, read)
+    calibrated = scores.applied(heard)
+    frame, code, score = calibrated.entries(lines[0].prune, heard.silent(), *_FOR_WORDS)
+    item = np.append(heard.item[frame], np.arange(len(lines)))
+    start = frame - (np.cumsum(heard.lengths) - heard.lengths)[heard.item[frame]]
+    # One more blank, so that a line of no frames has a path too.
+    start, code = np.append(start, heard.lengths), np.pad(code, (0, len(lines)))
+    texts = [text or "" for text in calibrated.texts]
+    score = np.pad(score * scores.weight, (0, len(lines)))
+    spelt = np.array(texts, object)[code]
+    return Candidates(heard.lengths + 1, item, start, start + 1, spelt, score, code), texts
 
 
 def from_frames(lines: Sequence[Frames], read: Reader, scores: FrameScores) -> Candidates:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pgm_post.candidates import offers
-from pgm_post.candidates.frame_arcs import case_of, from_frames
+from pgm_post.candidates.frame_arcs import case_of, frame_labels, from_frames
 from pgm_post.candidates.recurrence import recurring
 from pgm_post.candidates.source import Candidates
 from pgm_post.decoding import forms
@@ -17,7 +17,7 @@ from pgm_post.evidence.context import context_evidence
 from pgm_post.evidence.raw_scores import Listed
 from pgm_post.evidence.scores import SMALL_ALPHABET, evidence
 from pgm_post.graph.vocabulary import Vocabulary
-from pgm_post.lattice import BadRecord, Lattice
+from pgm_post.lattice import BadRecord, Frames, Lattice
 
 if TYPE_CHECKING:
     from pgm_post.decoding.decoder import Decoder
@@ -95,8 +95,8 @@ class Batch:
         decoder, alphabet = self.decoder, self._alphabet
         lines = [lattice.frames for lattice in self.lattices if lattice.frames]
         if lines:
-            found = from_frames(lines, decoder.frame_reader(self.lattices[0]), decoder.frame_scores)
-        elif self.form == "arcs":
+            return self._of_frames(lines)
+        if self.form == "arcs":
             found = offers.from_arcs(
                 self.lattices, alphabet, list(map(decoder.skipped, self.lattices))
             )
@@ -113,11 +113,16 @@ class Batch:
                 spare,
                 bool(alphabet and everywhere) and not decoder.structure.functions,
             )
+        return decoder.speller.words(found) if self.makes_words else found
+
+    def _of_frames(self, lines: Sequence[Frames]) -> Candidates:
+        decoder, vocabulary = self.decoder, self.parts.vocabulary
+        read, scores = decoder.frame_reader(self.lattices[0]), decoder.frame_scores
         if not self.makes_words:
-            return found
-        found = decoder.speller.words(found, not lines or lines[0].prune)
-        vocabulary = self.parts.vocabulary
-        if lines and vocabulary.open and vocabulary.fold and case_of(lines[0].alphabet) == "upper":
+            return from_frames(lines, read, scores)
+        labels, texts = frame_labels(lines, read, scores)
+        found = decoder.speller.of_frames(labels, texts, scores.bonus, lines[0].prune)
+        if vocabulary.open and vocabulary.fold and case_of(lines[0].alphabet) == "upper":
             found.text[:] = list(map(str.upper, found.text))
         return found
 
