@@ -48,7 +48,7 @@ class Speller:
         beams: Beams,
     ) -> Candidates:
         found, arcs = _characters(found, code, texts, repeats)
-        order = np.lexsort((-found.score, found.start, found.item))
+        order = np.argsort(1000 * found.position - found.score.clip(-499, 499), kind="stable")
         bounds = np.searchsorted(found.item[order], np.arange(len(found.lengths) + 1))
         words, points = word_search.search(
             arcs[order], bounds, found.lengths, self.guide, float(bonus), beams

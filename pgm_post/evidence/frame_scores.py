@@ -68,7 +68,8 @@ class Heard:
         self, prune: bool, silent: np.ndarray, beam: float = BEAM, most: int = MOST_LABELS
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The frame, code and score of the labels in play, by frame. Every frame has a blank."""
-        blank = np.logaddexp.reduce(np.where(self.code == BLANK, self.score, -np.inf), axis=1)
+        blank, blanks = np.full(len(self.code), -np.inf), np.nonzero(self.code == BLANK)
+        np.logaddexp.at(blank, blanks[0], self.score[blanks])
         usable = np.array([bool(text) for text in self.texts])[self.code]
         code = np.c_[np.zeros(len(blank), np.int64), self.code]
         score = np.c_[blank, np.where(usable, self.score, -np.inf)]
@@ -157,8 +158,8 @@ class FrameScores:
         if not self.targets:
             return heard
         tables = (torch.as_tensor(table) for table in (self.meanings, self.offsets, self.sharpness))
-        mixed, others = (scores.numpy() for scores in self._mixed(heard, *tables))
-        score = np.c_[mixed[:, :-1], others] - np.logaddexp.reduce(mixed, axis=1, keepdims=True)
+        mixed, others = self._mixed(heard, *tables)
+        score = (torch.cat([mixed[:, :-1], others], 1) - mixed.logsumexp(1, True)).numpy()
         new = np.append(BLANK, len(heard.texts) + np.arange(len(self.targets) - 1))
         code = np.c_[np.broadcast_to(new, (len(score), len(new))), heard.code]
         names, texts = [*heard.names, *self.targets[1:]], [*heard.texts, *self.targets[1:]]

@@ -8,7 +8,7 @@ import torch
 
 from pgm_post import Error
 from pgm_post.arguments import checked_device
-from tests.benchmarks import chains, cliffs, measure, structures, tasks
+from tests.benchmarks import chains, cliffs, ctc, measure, structures, tasks
 from tests.benchmarks.measure import DATA
 from tests.pretend_device import pretending
 
@@ -28,6 +28,9 @@ ON_DATA = [
     tasks.chinese,
     tasks.page,
     tasks.plain_text,
+    ctc.ctc_digits,
+    ctc.ctc_letters,
+    ctc.ctc_neural,
     tasks.one_record,
     tasks.device_share,
     tasks.whole,

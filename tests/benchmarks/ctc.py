@@ -16,13 +16,12 @@ import pgm_post as pp
 from pgm_post.evaluate.page_errors import letters_and_digits
 from tests.benchmarks.measure import DATA, Row, placed, timed
 
-LABELS = DATA / "ctc" / "labels.txt"
 # The peer gets what suits the measure and its n-grams: small letters, digits, and marks as spaces.
 FOLDED = ["", " ", "'", *string.ascii_lowercase, *string.digits]
 PEER_GRID = {
-    "alpha": (0.15, 0.3, 0.45, 0.6),
-    "beta": (0.0, 1.5, 3.0),
-    "unk_score_offset": (-3.0, -6.0, -10.0),
+    "alpha": (0.3, 0.45, 0.6, 0.75),
+    "beta": (1.5, 3.0, 4.5),
+    "unk_score_offset": (-1.5, -3.0, -6.0),
 }
 NEURAL = "HuggingFaceTB/SmolLM2-135M"
 
@@ -35,9 +34,14 @@ def lines(name):
     return scores, labels, stored["truth"].tolist()
 
 
+@cache
+def alphabet():
+    return (DATA / "ctc" / "labels.txt").read_text().split("\n")[:-1]
+
+
 def lattices(name):
     scores, labels, truth = lines(name)
-    return pp.ctc(scores, LABELS, blank=0, labels=labels, truth=truth)
+    return pp.ctc(scores, alphabet(), blank=0, labels=labels, truth=truth)
 
 
 def read(model, name):
