@@ -12,8 +12,6 @@ from pgm_post.evidence.frame_scores import BLANK, FrameScores, Heard, Reader
 from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.lattice import Frames
 
-_FOR_WORDS = 12.0, 16  # Words have a beam of their own, so more labels can stay in play.
-
 
 def reader_for(
     line: Frames, vocabulary: Vocabulary, separator: str, skipped: Collection[str]
@@ -45,7 +43,7 @@ def frame_labels(
     """An arc for each label in play, repeats and all, and the texts that their states number."""
     heard = Heard.of(lines, read)
     calibrated = scores.applied(heard)
-    frame, code, score = calibrated.entries(lines[0].prune, heard.silent(), *_FOR_WORDS)
+    frame, code, score = calibrated.entries(lines[0].prune, heard.silent())
     item = np.append(heard.item[frame], np.arange(len(lines)))
     start = frame - (np.cumsum(heard.lengths) - heard.lengths)[heard.item[frame]]
     # One more blank, so that a line of no frames has a path too.

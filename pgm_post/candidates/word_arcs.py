@@ -7,9 +7,10 @@ import numpy as np
 
 from pgm_post.candidates import word_search
 from pgm_post.candidates.source import Candidates, Host
+from pgm_post.candidates.spelling.lexicon import Lexicon
 from pgm_post.candidates.trie import code_points
-from pgm_post.candidates.word_search import ARC, NO_LABEL, Beams, Guide
-from pgm_post.graph.vocabulary import folded
+from pgm_post.candidates.word_search import ARC, NO_LABEL, Beams
+from pgm_post.graph.vocabulary import Vocabulary, folded
 
 _UNPRUNED = Beams(np.inf, 1 << 40, np.inf)
 
@@ -20,10 +21,7 @@ class Speller:
     def __init__(self, host: Host) -> None:
         self.host, vocabulary = host, host.vocabulary
         self.source: Any = next((s for s in host.sources.values() if hasattr(s, "printed")), None)
-        frequencies = vocabulary.log_frequencies[: vocabulary.known]
-        if not len(frequencies):
-            frequencies = np.full(vocabulary.known, -np.log(vocabulary.known + 1))
-        self.guide = Guide.of(vocabulary.states[: vocabulary.known], frequencies)
+        self.guide = (self.source.lexicon(host) if self.source else _lexicon(vocabulary)).arrays
 
     def words(self, characters: Candidates) -> Candidates:
         number = {text: at for at, text in enumerate(set(characters.text))}
@@ -73,6 +71,13 @@ class Speller:
             found.until[order[words["closing"]]],
             timed=True,
         )
+
+
+def _lexicon(vocabulary: Vocabulary) -> Lexicon:
+    """Of two words that fold to one, the commoner is kept."""
+    known, given = vocabulary.known, vocabulary.log_frequencies
+    values = given[:known] if len(given) else np.full(known, -np.log(known + 1))
+    return Lexicon.of({folded(vocabulary.states[n]): values[n] for n in np.argsort(values)})
 
 
 def _characters(

@@ -1,17 +1,15 @@
 """A beam search for the words in arcs of characters. A word runs from one space to the next.
 
-A word's score sums all the paths that spell it there. The vocabulary's frequencies guide the beam.
+A word's score sums all the paths that spell it there. A lexicon's frequencies guide the beam.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pgm_post.candidates.trie import Trie
+from pgm_post.candidates.spelling.search_tables import Words
 from pgm_post.engine.composition import with_room
 from pgm_post.engine.jit import inlined, kernel
-from pgm_post.graph.vocabulary import folded
 
 NOTHING, SPACE, SMALL, LARGE, OTHER = range(5)
 NO_LABEL, _WHOLE = -1, -2
@@ -38,28 +36,12 @@ _WAY = _record("prefix node label next twin opening closing", "total peak")
 WORD = _record("item start end opening closing prefix", "score worth")
 
 
-class Guide(NamedTuple):
-    """The `Trie` of the folded words. By node, the log frequency of its word and the best below."""
-
-    first: np.ndarray
-    letter: np.ndarray
-    whole: np.ndarray
-    best: np.ndarray
-
-    @classmethod
-    def of(cls, words: Sequence[str], log_frequencies: np.ndarray) -> "Guide":
-        order = np.argsort(log_frequencies, kind="stable")  # of two twins, the commoner is kept
-        trie = Trie.of([folded(words[n]) for n in order.tolist()])
-        whole = np.append(log_frequencies[order], -np.inf)[trie.word].astype(np.float32)
-        return cls(trie.first.astype(np.int32), trie.letter, whole, _best_below(trie.first, whole))
-
-
 class Beams(NamedTuple):
     """Nats under the best path so far, ways kept at a node, and nats under the best whole line."""
 
-    paths: float = 13.0
-    ways: int = 80
-    words: float = 6.0
+    paths: float = 12.0
+    ways: int = 60
+    words: float = 5.0
 
 
 @kernel
@@ -67,7 +49,7 @@ def search(
     arcs: np.ndarray,
     bounds: np.ndarray,
     lengths: np.ndarray,
-    guide: Guide,
+    guide: Words,
     bonus: float,
     beams: Beams,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +88,7 @@ def _forward(
     arcs: np.ndarray,
     span: tuple[int, int],
     last: int,
-    guide: Guide,
+    guide: Words,
     bonus: float,
     beams: Beams,
     prefixes: np.ndarray,
@@ -170,7 +152,7 @@ def _extend(
     source: int,
     least: float,
     bonus: float,
-    guide: Guide,
+    guide: Words,
     prefixes: np.ndarray,
     ways: np.ndarray,
     head: np.ndarray,
@@ -219,7 +201,7 @@ def _longer(
     arcs: np.ndarray,
     number: int,
     shorter: int,
-    guide: Guide,
+    guide: Words,
     prefixes: np.ndarray,
     ahead: np.ndarray,
     used: np.ndarray,
@@ -257,8 +239,8 @@ def _ranked(
 
 
 @inlined
-def _child(guide: Guide, node: int, key: int) -> int:
-    if node < 0:
+def _child(guide: Words, node: int, key: int) -> int:
+    if node < 0 or not guide.mask[node] >> (key & 63) & 1:
         return -1
     low, high = guide.first[node], guide.first[node + 1]
     while low < high:
@@ -270,7 +252,7 @@ def _child(guide: Guide, node: int, key: int) -> int:
 
 
 @inlined
-def _settled(guide: Guide, prefix: np.record) -> float:
+def _settled(guide: Words, prefix: np.record) -> float:
     """The guide's score of a prefix that ends here."""
     return prefix.settled + _worth(guide.whole, prefix.place, prefix.letters)
 
@@ -280,13 +262,4 @@ def _worth(scores: np.ndarray, node: int, letters: int) -> float:
     """Of the run of `letters` that reached `node` of the trie."""
     if not letters:
         return 0.0
-    return max(scores[node] if node >= 0 else -np.inf, _UNKNOWN + _LETTER * letters)
-
-
-@kernel
-def _best_below(first: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    best = whole.copy()
-    for node in range(len(best) - 1, -1, -1):
-        for child in range(first[node], first[node + 1]):
-            best[node] = max(best[node], best[child])
-    return best
+    return max(scores[node], _UNKNOWN + _LETTER * letters)

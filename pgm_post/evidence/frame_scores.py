@@ -64,9 +64,7 @@ class Heard:
         unsure = (np.exp(self.score) * nothing).sum(1) < _SILENT
         return np.bincount(self.item, unsure, len(self.lengths)) == 0
 
-    def entries(
-        self, prune: bool, silent: np.ndarray, beam: float = BEAM, most: int = MOST_LABELS
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def entries(self, prune: bool, silent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The frame, code and score of the labels in play, by frame. Every frame has a blank."""
         blank, blanks = np.full(len(self.code), -np.inf), np.nonzero(self.code == BLANK)
         np.logaddexp.at(blank, blanks[0], self.score[blanks])
@@ -78,9 +76,9 @@ class Heard:
         score[lost, 0] = np.where(self.score[lost] > -np.inf, self.score[lost], 0).min(1)
         if prune:
             score[silent[self.item], 1:] = -np.inf
-            least = score.max(1) - beam
-            if score.shape[1] > most:
-                least = np.maximum(least, np.partition(score, -most)[:, -most])
+            least = score.max(1) - BEAM
+            if score.shape[1] > MOST_LABELS:
+                least = np.maximum(least, np.partition(score, -MOST_LABELS)[:, -MOST_LABELS])
             large = (self.lengths * self.code.shape[1] > _TOO_SMALL_TO_PRUNE)[self.item]
             score[large[:, None] & (score < least[:, None])] = -np.inf
         frame, entry = np.nonzero(score > -np.inf)

@@ -209,3 +209,10 @@ def test_real_handwriting(data, english):
         for texts in ((one.truth for one in letters), (r[0].text for r in english.decode(letters)))
     )
     assert Levenshtein.distance(truth, found) < 0.145 * len(truth)
+
+
+def test_a_users_word_is_found_under_a_wrong_greedy_path(english):
+    name = [{"a": 0, "o": 2}, {"h": 0, "k": 3}, "a", {"t": 0, "f": 2}, "o", {"n": 0, "r": 2}]
+    scores = spoken([*"we wrote to ", *name], LETTERS, sure=20)
+    assert read(english, scores, LETTERS) != ["we wrote to okafor"]
+    assert read(english.with_words(["Okafor"]), scores, LETTERS) == ["we wrote to okafor"]
