@@ -20,7 +20,8 @@ class Speller:
 
     def __init__(self, host: Host) -> None:
         self.host, vocabulary = host, host.vocabulary
-        self.source: Any = next((s for s in host.sources.values() if hasattr(s, "printed")), None)
+        spellers: list[Any] = [one for one in host.sources.values() if hasattr(one, "printed")]
+        self.source = spellers[0] if spellers else None
         self.guide = (self.source.lexicon(host) if self.source else _lexicon(vocabulary)).arrays
 
     def words(self, characters: Candidates) -> Candidates:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgm_post.candidates.spelling.search_tables import Words
+from pgm_post.candidates.spelling.lexicon import Words
 from pgm_post.engine.composition import with_room
 from pgm_post.engine.jit import inlined, kernel
 
