@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
         common.say(failure)
     if args.html:
         result.to_html(args.html)
-    return max(status, bool(result.failed))
+    return 1 if result.failed else status
 
 
 def _names(paths: Sequence[str]) -> list[str]:

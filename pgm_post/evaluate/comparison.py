@@ -57,8 +57,8 @@ def compare(
     if not lattices:
         raise nothing_to_measure(left_out)
 
-    separator = _separator(structures, lattices[0])
-    trials = {name: Trial(separator, top) for name in (*map(str, graphs), RECOGNISER)}
+    separator, uncounted = _counting(structures, lattices[0])
+    trials = {name: Trial(separator, top, uncounted) for name in (*map(str, graphs), RECOGNISER)}
     rounds = _rounds(lattices, folds)
     models: dict[str, Model] = {}
     steps = len(rounds) * len(trials)
@@ -107,14 +107,16 @@ class _Entrants:
                 raise Error("; ".join(failures(self.failed))) from None
 
 
-def _separator(structures: Sequence[Structure], lattice: Lattice) -> str:
-    """What parts the units that are counted. Running text suits words and characters alike."""
+def _counting(structures: Sequence[Structure], lattice: Lattice) -> tuple[str, str]:
+    """What parts the units, and what is not counted: a model of characters may skip spaces."""
     if lattice.fields is not None:
-        return FIELD_SEPARATOR
+        return FIELD_SEPARATOR, ""
     separators = {structure.separator for structure in structures} - {FIELD_SEPARATOR}
-    if len(separators) > 1 and not (lattice.frames or lattice.unit == "character"):
+    if len(separators) < 2:
+        return "".join(separators), ""
+    if not lattice.frames and lattice.unit != "character":
         raise Error("a model of spaced words cannot be compared with one of characters")
-    return max(separators, default="")
+    return "", " \n"
 
 
 def _level(per: str | None, structures: Sequence[Structure]) -> str:

@@ -17,6 +17,7 @@ from pgm_post.evaluate.metrics import (
     Reliability,
     first_choice,
     is_truth,
+    less,
     mark,
     share_right,
     unit_name,
@@ -179,7 +180,8 @@ def evaluate(model: "Model", lattices: Records, *, ignore_context: bool = False)
         if readings.malformed:
             note_bad(left_out, readings.reason)
             continue
-        before = mark(lattice, first_choice(lattice, separator), separator)
+        first = less(first_choice(lattice, separator), model.decoder.skipped(lattice))
+        before = mark(lattice, first, separator)
         after = mark(lattice, readings[0].text if readings else None, separator)
         for tally, was, now in zip(tallies, before, after, strict=True):
             tally.add(was, now)

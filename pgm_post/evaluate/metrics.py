@@ -1,7 +1,7 @@
 """What readings got right, and how far their probabilities can be trusted."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from operator import itemgetter
@@ -55,6 +55,10 @@ def first_choice(lattice: Lattice, separator: str = "") -> str:
     return position_separator(lattice, separator).join(
         labels if lattice.fields else filter(None, labels)
     )
+
+
+def less(text: str, marks: Collection[str]) -> str:
+    return "".join(sign for sign in text if sign not in marks) if marks else text
 
 
 def _best_path(lattice: Lattice) -> tuple[str, ...]:

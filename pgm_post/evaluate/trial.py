@@ -6,7 +6,7 @@ from time import perf_counter
 
 import networkx as nx
 
-from pgm_post.evaluate.metrics import first_choice, is_truth, mark, position_separator
+from pgm_post.evaluate.metrics import first_choice, is_truth, less, mark, position_separator
 from pgm_post.evidence.raw_scores import units
 from pgm_post.lattice import Lattice, Reading, Readings
 from pgm_post.model import Model, compile, fit
@@ -26,15 +26,19 @@ class Outcome:
 
 @dataclass
 class Trial:
-    """Outcomes by the number of their record. `separator` splits a text into its units."""
+    """Outcomes by the number of their record. `separator` splits a text into its units.
+
+    The `uncounted` marks are left out of truths and readings alike.
+    """
 
     separator: str
     top: int
+    uncounted: str = ""
     outcomes: dict[int, Outcome] = field(default_factory=dict)
     seconds: float = 0.0
 
     def run(self, model: Model, test: Mapping[int, Lattice]) -> None:
-        lattices = [self._as_read_by(model, lattice) for lattice in test.values()]
+        lattices = [model.decoder.prepared(lattice) for lattice in test.values()]
         for result in zip(test, lattices, *self._decode(model, lattices), strict=True):
             self._note(*result)
 
@@ -42,7 +46,7 @@ class Trial:
         self, like: Model, test: Mapping[int, Lattice], calibration: Iterable[Lattice]
     ) -> None:
         """The recogniser's first choices, on the positions that the model `like` reads."""
-        lattices = [self._as_read_by(like, lattice) for lattice in test.values()]
+        lattices = [like.decoder.prepared(lattice) for lattice in test.values()]
         if not lattices:
             return
         between = position_separator(lattices[0], self.separator)
@@ -55,15 +59,11 @@ class Trial:
         )
         for number, lattice, readings, score in zip(test, lattices, *decoded, strict=True):
             if readings:  # Of equal scores the decoder may prefer another.
-                first = Reading(first_choice(lattice, self.separator), readings[0].probability)
+                text = less(first_choice(lattice, self.separator), like.decoder.skipped(lattice))
+                first = Reading(text, readings[0].probability)
                 others = [reading for reading in readings if reading.text != first.text]
                 readings = Readings([first, *others][: self.top])
             self._note(number, lattice, readings, score)
-
-    def _as_read_by(self, model: Model, lattice: Lattice) -> Lattice:
-        """Where words are counted, the truth keeps the spaces that a model of characters skips."""
-        alike = model.structure.separator == self.separator
-        return model.decoder.prepared(lattice) if alike else lattice
 
     def _decode(
         self, model: Model, lattices: Sequence[Lattice]
@@ -75,12 +75,14 @@ class Trial:
         return results, model.decoder.score(lattices, [lattice.truth or "" for lattice in lattices])
 
     def _note(self, number: int, lattice: Lattice, readings: Readings, log_truth: float) -> None:
-        marks = mark(lattice, readings[0].text if readings else None, self.separator)
+        lattice = replace(lattice, truth=less(lattice.truth, self.uncounted))
+        texts = [less(reading.text, self.uncounted) for reading in readings]
+        marks = mark(lattice, texts[0] if texts else None, self.separator)
         self.outcomes[number] = Outcome(
             counts=tuple(len(level.right) for level in marks),
             errors=tuple(level.errors for level in marks),
             probability=readings[0].probability if readings else None,
-            in_top=any(is_truth(lattice, reading.text, self.separator) for reading in readings),
+            in_top=any(is_truth(lattice, text, self.separator) for text in texts),
             log_truth=log_truth,
             fault=readings.reason if readings.malformed else None,
         )

@@ -134,7 +134,16 @@ def test_frames_rank_a_model_of_characters_beside_one_of_words(words):
     models = {"letters": pp.compile(letters), "words": pp.fit(words["bigram"], ["a tat"] * 9)}
     result = pp.compare(models, test=test)
     shares = {row["name"]: row["accuracy"] for row in result}
-    assert (result.per, shares) == ("word", {"words": 1, "letters": 0.5, "recogniser alone": 0.5})
+    assert result.per == "character"
+    assert shares == {"words": 1, "letters": 0.75, "recogniser alone": 0.75}
+
+
+def test_the_recogniser_is_not_blamed_for_the_marks_that_a_model_skips():
+    graph = nx.DiGraph(repeat=True)
+    graph.add_node("digit", states="12", skip="-")
+    test = pp.ctc(np.eye(4)[[1, 3, 2]], "12-", blank=0, truth=["1-2"])
+    assert [row["accuracy"] for row in pp.compare({"digits": graph}, test=test)] == [1, 1]
+    assert evaluate(pp.compile(graph), test).records.before == 1
 
 
 def test_pages_are_read_beside_their_truth_and_aligned_by_edits(tmp_path):
