@@ -64,7 +64,7 @@ class Elimination:
 
     def with_lengths(self, lengths: Tensor | None) -> Self:
         """For one batch. `lengths` need `ends`; they are on the host, and all above 0."""
-        return self._with(self._tables, lengths)
+        return self if lengths is self._lengths else self._with(self._tables, lengths)
 
     def of_items(self, items: Tensor | slice) -> Self:
         """For a batch that is made of these items."""

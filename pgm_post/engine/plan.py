@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from pgm_post.engine.ordering import cheap_order
 from pgm_post.errors import Error
@@ -41,15 +42,15 @@ class Plan:
     def treewidth(self) -> int:
         return max((len(step.scope) for step in self.steps), default=0)
 
-    @property
+    @cached_property
     def largest(self) -> int:
         return max((step.entries for step in self.steps), default=0)
 
-    @property
+    @cached_property
     def operations(self) -> int:
         return sum(step.entries for step in self.steps)
 
-    @property
+    @cached_property
     def message_entries(self) -> int:
         return sum(step.entries // self.sizes[step.variable] for step in self.steps)
 

@@ -21,7 +21,7 @@ class Best(NamedTuple):
     @property
     def bound(self) -> Tensor:
         """[batch]: a score that no reading exceeds. Exact inference reaches it."""
-        return getattr(self, "ceiling", self.scores[:, 0])
+        return self.ceiling if isinstance(self, _Bounded) else self.scores[:, 0]
 
     def under(self, bound: Tensor) -> "Best":
         best = _Bounded(*self)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 import torch
@@ -18,10 +18,13 @@ from pgm_post.engine.kernels.elimination_steps import (
     version_start,
 )
 from pgm_post.engine.kernels.k_best import extend
+from pgm_post.engine.kernels.lone_item import forward_alone
 from pgm_post.engine.kernels.program import Program, Tables, lay_out, pooled
 from pgm_post.engine.kernels.simd import LANES
 from pgm_post.engine.plan import Plan
 from pgm_post.engine.semirings import Best
+
+_FEW_ITEMS = 3  # that go one by one, if their messages can fill the lanes
 
 
 class FusedElimination:
@@ -34,14 +37,17 @@ class FusedElimination:
         self._pools: dict[np.dtype, Tables] = {}
 
     def fits(self, memory: int, with_counts: bool) -> bool:
-        rows = self.plan.message_entries + with_counts * sum(map(Tensor.numel, self.tables))
+        rows = self.plan.message_entries + (with_counts and sum(map(Tensor.numel, self.tables)))
         return 8 * LANES * rows * torch.get_num_threads() <= memory
 
     def best(self, evidence: Tensor, lengths: Tensor | None, top: int, summed: int) -> Best:
         """With all steps `summed`, the scores are the log partitions."""
         states = np.full((len(evidence), top, len(self.plan.sizes)), -1, np.int64)
-        totals = evidence.new_empty(len(evidence), top).numpy()
-        self._run(lambda *own: _best(*own, summed, states, totals), evidence, lengths)
+        scores = evidence.numpy(force=True)
+        totals = np.empty((len(scores), top), scores.dtype)
+        alone = len(scores) <= _FEW_ITEMS and self.plan.message_entries >= 4 * len(self.plan.steps)
+        numbers = np.arange(LANES, dtype=scores.dtype) if alone else None
+        self._run(lambda *own: _best(*own, summed, states, totals, numbers), scores, lengths, alone)
         return Best(torch.from_numpy(states), torch.from_numpy(totals))
 
     def gradients(
@@ -56,7 +62,7 @@ class FusedElimination:
             gradients(program, tables, *rest, seeds, marginals.numpy(), counts.numpy().ravel())
             counted.append(counts.sum(1))
 
-        self._run(run, evidence, lengths)
+        self._run(run, evidence.numpy(force=True), lengths)
         if not with_counts:
             return [marginals]
         sizes = [*map(Tensor.numel, self.tables), max(self.plan.sizes)]
@@ -67,27 +73,37 @@ class FusedElimination:
     def _program(self) -> Program:
         return lay_out(self.plan, self.tables, self.table_of, self.times)
 
-    def _run(self, run: Callable[..., None], evidence: Tensor, lengths: Tensor | None) -> None:
-        scores, program, widest = (
-            evidence.contiguous().numpy(force=True),
-            self._program,
-            max(self.plan.sizes),
-        )
+    def _run(
+        self,
+        run: Callable[..., None],
+        scores: np.ndarray,
+        lengths: Tensor | None,
+        alone: bool = False,
+    ) -> None:
+        scores, program, widest = np.ascontiguousarray(scores), self._program, max(self.plan.sizes)
         if scores.dtype not in self._pools:
             zeros = np.zeros(widest, scores.dtype)
             self._pools[scores.dtype] = pooled(self.tables, self.table_of, zeros)
         counts = np.ones(len(scores), np.int64) if lengths is None else lengths.numpy()
         order = np.arange(len(scores)) if lengths is None else np.argsort(-counts, kind="stable")
-        rows = np.cumsum([0, 1, program.out[-1], len(program.size), widest, widest]) * LANES
+        work = int(program.out[-1]) // LANES + 2 if alone else int(program.out[-1])
+        rows = [n * LANES for n in accumulate([0, 1, work, len(program.size), widest, widest])]
 
         def share(first: int, last: int) -> None:
-            space = evidence.new_zeros(rows[-1]).numpy()  # torch aligns it with the cache's lines
-            room = Room(*(space[low:high] for low, high in pairwise(rows.tolist())))
+            space = _aligned_zeros(rows[-1], scores.dtype)
+            room = Room(*[space[low:high] for low, high in pairwise(rows)])
             items = order[first * LANES : last * LANES]
             run(program, self._pools[scores.dtype], room, scores, counts, items)
 
         operations = len(scores) * self.plan.operations
         in_threads(share, math.ceil(len(scores) / LANES), operations, torch.get_num_threads())
+
+
+@kernel
+def _aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
+    """Beginning with a line of the cache."""
+    space = np.zeros(size + LANES, dtype)
+    return space[-np.int64(space.ctypes.data) % 64 // space.itemsize :]
 
 
 @kernel
@@ -101,14 +117,21 @@ def _best(
     summed: int,
     states: np.ndarray,
     totals: np.ndarray,
+    numbers: np.ndarray | None,
 ) -> None:
+    """With the lanes' `numbers`, the items go one by one."""
+    lanes = LANES if numbers is None else 1
     steps, top, work = len(program.size), totals.shape[1], room.work
     widest = -(-program.size.max() // LANES) * LANES
     options, regrets = np.empty(top * widest, work.dtype), np.empty((3, top), work.dtype)
     parents, choices = np.empty((steps, top), np.int64), np.empty((steps, top), np.int64)
-    for block in range(0, len(items), LANES):
-        own = items[block : block + LANES]
-        scores = forward(program, tables, room, summed, evidence, lengths, own)
+    for block in range(0, len(items), lanes):
+        own = items[block : block + lanes]
+        if numbers is None:
+            scores = forward(program, tables, room, summed, evidence, lengths, own)
+        else:
+            given, length = evidence[own[0]], lengths[own[0]]
+            scores = forward_alone(program, tables, room, summed, given, length, numbers)
         for lane, item in enumerate(own):
             alive, regrets[0, 0], end = int(scores[lane] > -np.inf), 0, steps
             while end and program.time[end - 1] >= lengths[item]:
@@ -119,7 +142,7 @@ def _best(
                 for rank in range(alive):
                     cell = _cell(program, step, end, rank, parents, choices)
                     row = options[rank * width : (rank + 1) * width]
-                    _options(program, tables.logs, work, step, version, cell, lane, row)
+                    _options(program, tables.logs, work, step, version, cell, lane, lanes, row)
                 alive = extend(options, width, alive, regrets, parents[step], choices[step])
             for rank in range(top):
                 totals[item, rank] = scores[lane] + regrets[0, rank] if rank < alive else -np.inf
@@ -153,13 +176,14 @@ def _options(
     version: int,
     cell: int,
     lane: int,
+    lanes: int,
     options: np.ndarray,
 ) -> None:
     first, size = program.operands[step], program.size[step]
     for state in range(size):
-        options[state] = work[np.uint64((program.own[step] + state) * LANES + lane)]
+        options[state] = work[np.uint64((program.own[step] + state) * lanes + lane)]
     for operand in range(first + 1, program.operands[step + 1]):
-        at, apart = address(program, operand, cell) * LANES + lane, program.stride[operand] * LANES
+        at, apart = address(program, operand, cell) * lanes + lane, program.stride[operand] * lanes
         for state in range(size):
             options[state] += work[np.uint64(at + state * apart)]
     at = version_start(program, step, version) + address(program, first, cell)
