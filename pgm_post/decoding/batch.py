@@ -72,7 +72,7 @@ class Batch:
         if structure.repeat or self.makes_words:
             return listed
         length = len(structure.observed)
-        for item in np.flatnonzero((listed.lengths != length) & ~listed.uneven).tolist():
+        for item in ((listed.lengths != length) & ~listed.uneven).nonzero()[0].tolist():
             cause = f"the model reads {length} positions and the record has {listed.lengths[item]}"
             self.problems.setdefault(item, cause)
         if parts.alphabet is None:

@@ -63,6 +63,8 @@ class DenseInference:
     ) -> Best:
         if chain := self._chain(evidence, tables):
             return chain.best(evidence, lengths, top)
+        if whole := self._whole(evidence, context, tables):
+            return whole[0].best(whole[1], top)
         states = evidence.new_full((len(evidence), top, evidence.shape[1]), -1, dtype=torch.int64)
         scores = evidence.new_full((len(evidence), top), -math.inf)
         scores[:, 0] = self._score_of_nothing
@@ -82,6 +84,8 @@ class DenseInference:
     ) -> Tensor:
         if chain := self._chain(evidence, tables):
             return chain.log_partition(evidence, lengths)
+        if whole := self._whole(evidence, context, tables):
+            return whole[0].log_partition(whole[1])
         # A sum of nothing, so that empty items have a gradient too.
         totals = evidence[:, :0].sum((1, 2)) + self._score_of_nothing
         for rows, layout, flat in self._by_length(evidence, lengths, context, tables):
@@ -175,10 +179,19 @@ class DenseInference:
         return UnrolledModel(self._planner(length, changing), dtype, device)
 
     def _chain(self, evidence: Tensor, tables: Changing | None) -> Chain | None:
-        shared = not any(change.leading for change in (tables or {}).values())
+        shared = not (tables and any(change.leading for change in tables.values()))
         if self._is_chain and shared and evidence.numel():
             return self.layout(2, evidence, tables).chain
         return None
+
+    def _whole(
+        self, evidence: Tensor, context: Tensor | None, tables: Changing | None
+    ) -> tuple[UnrolledModel, Tensor] | None:
+        """Fixed positions need no sorting by length, which would cost one record dearly."""
+        if self.parts.structure.repeat or not evidence.numel():
+            return None
+        layout = self.layout(evidence.shape[1], evidence, tables)
+        return layout, layout.flatten(evidence, context)
 
     def _by_length(
         self,
@@ -192,10 +205,6 @@ class DenseInference:
 
         One layout serves all lengths, unless there are rules or the caller wants them `apart`.
         """
-        if context is None:
-            context = evidence.new_zeros(
-                len(evidence), sum(map(self.parts.sizes.__getitem__, self.parts.structure.context))
-            )
         counts = lengths.numpy(force=True)
         each = np.unique(counts[counts > 0]).tolist()
         ragged = len(each) > 1 and not (apart or self.parts.structure.rules)
@@ -207,7 +216,11 @@ class DenseInference:
             rows = rows if isinstance(rows, slice) else rows.to(evidence.device)
             ends = torch.from_numpy(counts[chosen].astype(np.int64)) if ragged else None
             layout = self.layout(length, evidence, own, ends)
-            yield rows, layout, layout.flatten(evidence[rows], context[rows])
+            yield (
+                rows,
+                layout,
+                layout.flatten(evidence[rows], None if context is None else context[rows]),
+            )
 
     @cached_property
     def _score_of_nothing(self) -> float:

@@ -52,8 +52,8 @@ class Columns:
 
     def context(self, weights: dict, items: np.ndarray) -> np.ndarray:
         """The context nodes' log weights [item, state], side by side."""
-        each = (table[items][:, self.network.orders[node]] for node, table in weights.items())
-        return np.hstack([np.zeros((len(items), 0)), *each], dtype=np.float32)
+        each = [table[items[:, None], self.network.orders[node]] for node, table in weights.items()]
+        return np.concatenate([np.zeros((len(items), 0)), *each], 1, dtype=np.float32)
 
 
 @dataclass
@@ -82,20 +82,20 @@ class DenseSearch:
     def readings(self, top: int, tokens: bool) -> list[Readings]:
         network, (evidence, lengths, context) = self.model.network, self.tensors
         best = network.best(evidence, lengths, top, context)
-        shares = np.exp(log_share(best.scores, self.totals[:, None])).tolist()
+        shares = log_share(best.scores, self.totals.unsqueeze(1))
         states = best.states.numpy(force=True)
         labels = self.model.labels[self.model.node(np.arange(states.shape[2])), states].tolist()
         if tokens:
             marginals = network.marginals(evidence, lengths, context).numpy(force=True)
             sure = np.take_along_axis(marginals[:, None], states[..., None], 3).clip(max=1)[..., 0]
         results, join = [], self.model.parts.structure.separator.join
-        found = best.scores.isfinite().sum(1).tolist()
+        found, probabilities = (shares > -np.inf).sum(1).tolist(), np.exp(shares).tolist()
         for row, length in enumerate(self.lengths.tolist()):
             readings = []
             for rank in range(found[row]):
                 texts = labels[row][rank][:length]
                 parts = _tokens(texts, sure[row, rank]) if tokens else ()
-                readings.append(Reading(join(texts), shares[row][rank], parts))
+                readings.append(Reading(join(texts), probabilities[row][rank], parts))
             results.append(ranked(readings))
         return results
 
@@ -143,7 +143,7 @@ def dense_searches(
 ) -> Iterator[DenseSearch]:
     """For the sound items whose labels are all states, those of about one length at a time."""
     (own, unlisted), plain = scores, listed.code < listed.classes
-    table = np.repeat(unlisted.astype(np.float32)[:, None], model.labels.shape[1], axis=1)
+    table = unlisted.astype(np.float32)[:, None].repeat(model.labels.shape[1], 1)
     position = listed.position[plain]
     table[position, model.columns[model.node(listed.offset)[position], listed.code[plain]]] = own[
         plain
@@ -151,10 +151,10 @@ def dense_searches(
     for length in np.unique(listed.lengths).tolist() if model.parts.structure.repeat else ():
         if refusal := model.refusal(length):
             refusals |= dict.fromkeys(np.flatnonzero(listed.lengths == length).tolist(), refusal)
-    first, bucket = np.cumsum(listed.lengths) - listed.lengths, np.frexp(listed.lengths)[1]
+    first, bucket = listed.lengths.cumsum() - listed.lengths, np.frexp(listed.lengths)[1]
     bucket[[*listed.problems, *refusals]] = bucket[listed.uneven] = -1
-    for size in np.unique(bucket[bucket >= 0]):
-        items = np.flatnonzero(bucket == size)
+    for size in sorted(set(bucket.tolist()) - {-1}):
+        (items,) = (bucket == size).nonzero()
         lengths = listed.lengths[items]
         rows = np.minimum(first[items, None] + np.arange(lengths.max()), len(table) - 1)
         yield DenseSearch(

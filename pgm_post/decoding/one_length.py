@@ -60,16 +60,25 @@ class UnrolledModel:
 
     def for_call(self, changing: Changing, lengths: Tensor | None = None) -> Self:
         """With `lengths`, a template without rules serves shorter items too."""
+        if not changing and lengths is None:
+            return self
         layout = copy(self)
         layout._changing, layout._lengths = changing, lengths
         layout._current = {} if changing else self._current
         return layout
 
-    def flatten(self, evidence: Tensor, context: Tensor) -> Tensor:
+    def flatten(self, evidence: Tensor, context: Tensor | None) -> Tensor:
         """From [batch, position, state], and the context nodes' [batch, state] side by side."""
-        silent = evidence.new_zeros(len(evidence), 1)
-        whole = torch.cat([silent, context, evidence[:, : self.length].flatten(1)], 1)
-        return whole[:, self._once("columns", self._columns)]
+        columns, silent = self._once("columns", self._columns)
+        if evidence.shape[1] > self.length:
+            evidence = evidence[:, : self.length]
+        if context is None:
+            whole = torch.nn.functional.pad(evidence.flatten(1), (silent, 0))
+        else:
+            whole = torch.cat(
+                [evidence.new_zeros(len(context), 1), context, evidence.flatten(1)], 1
+            )
+        return whole.index_select(1, columns)
 
     def best(self, evidence: Tensor, top: int) -> Best:
         """The states of the positions. Scores are summed over the unobserved variables."""
@@ -87,7 +96,8 @@ class UnrolledModel:
         if self.planner.summed and not route.summed:
             return best_summed(engine, evidence, positions, top)
         states, totals = engine.best(evidence, top)
-        return Best(states[..., positions], totals)
+        places = self._once("positions", lambda: self._tensor(np.array(positions, np.int64)))
+        return Best(states.index_select(2, places), totals)
 
     def log_partition(self, evidence: Tensor) -> Tensor:
         route = self.planner.for_sums
@@ -264,8 +274,8 @@ class UnrolledModel:
         states = np.arange(sizes.max())
         return self._tensor(np.where(states < sizes, self.first_slot[variables, None] + states, -1))
 
-    def _columns(self) -> Tensor:
-        """Each slot's column in `flatten`. Column 0 is for slots without evidence."""
+    def _columns(self) -> tuple[Tensor, int]:
+        """Each slot's column in `flatten`, and the first of the positions. Column 0 is silent."""
         unrolled, structure = self.unrolled, self.parts.structure
         width = max(self.parts.sizes[node] for node in structure.observed)
         *starts, skipped = accumulate((self.parts.sizes[n] for n in structure.context), initial=1)
@@ -275,7 +285,7 @@ class UnrolledModel:
             first[at] + np.arange(size) if at in first else np.zeros(size, int)
             for at, size in enumerate(self.sizes)
         ]
-        return self._tensor(np.concatenate(columns))
+        return self._tensor(np.concatenate(columns)), skipped
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         dtype = self.dtype if array.dtype.kind == "f" else None

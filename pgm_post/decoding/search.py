@@ -45,5 +45,7 @@ def ranked(found: list[Reading]) -> Readings:
 
 def log_share(part: Tensor, whole: Tensor) -> np.ndarray:
     """part - whole, which rounding must not lift above 0, nor an impossible item turn into NaN."""
-    share = (part.cpu() - whole.cpu()).nan_to_num(-math.inf, neginf=-math.inf)
-    return share.clamp(max=0).double().numpy(force=True)
+    given = part.numpy(force=True)
+    share = np.full(given.shape, -math.inf)
+    np.subtract(given, whole.numpy(force=True), share, where=given > -math.inf)
+    return np.minimum(share, 0)

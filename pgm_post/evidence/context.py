@@ -4,6 +4,7 @@ import math
 import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,15 @@ def context_evidence(
     lattices: Sequence[Lattice], name: str, vocabulary: Vocabulary, problems: dict[int, str]
 ) -> np.ndarray:
     """Log weights [item, state]. An item that names none of the states leaves the node open."""
-    number = {_loose(state): index for index, state in enumerate(vocabulary.states)}
     exact = vocabulary.numbers
     weights = np.zeros((len(lattices), len(vocabulary)))
     strangers = []
     for item, lattice in enumerate(lattices):
+        if not lattice.context:
+            continue
         try:
             for label, weight in _candidates(_value(lattice.context, name)):
-                state = exact[label] if label in exact else number.get(_loose(label))
+                state = exact[label] if label in exact else _loosely(vocabulary).get(_loose(label))
                 if state is not None:
                     weights[item, state] = weight
                 elif label.strip() and len(vocabulary) > 1:
@@ -38,13 +40,18 @@ def context_evidence(
             stacklevel=2,
         )
     weights[~weights.any(1)] = 1
-    return np.log(weights, out=np.full_like(weights, -np.inf), where=weights > 0)
+    return np.log(weights, out=np.full(weights.shape, -np.inf), where=weights > 0)
 
 
 def _value(context: Mapping[str, Any], name: str) -> Any:
     if name in context:
         return context[name]
     return next((value for key, value in context.items() if _loose(str(key)) == _loose(name)), None)
+
+
+@lru_cache(maxsize=16)
+def _loosely(vocabulary: Vocabulary) -> dict[str, int]:
+    return {_loose(state): index for index, state in enumerate(vocabulary.states)}
 
 
 def _loose(label: str) -> str:

@@ -1,5 +1,6 @@
 """A batch of lattices as flat arrays: all that the recogniser listed, once each, checked."""
 
+import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,9 @@ import numpy as np
 from pgm_post.errors import did_you_mean
 from pgm_post.graph.vocabulary import Vocabulary
 from pgm_post.lattice import KINDS, ROUNDED_ONE, Lattice
+
+_ANY = -sys.float_info.max, sys.float_info.max
+_LIMITS = {"probability": (0, ROUNDED_ONE), "log_probability": (-np.inf, _ANY[1])}
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Listed:
         kinds = np.array([lattice.kind for lattice in lattices], str)
         positions = list(chain.from_iterable(lattice.positions for lattice in lattices))
         pairs = list(chain.from_iterable(positions))
-        position = np.repeat(np.arange(len(positions)), np.fromiter(map(len, positions), np.int64))
+        position = np.arange(len(positions)).repeat(np.fromiter(map(len, positions), np.int64))
         labels = list(map(itemgetter(0), pairs))
         raw = np.fromiter(map(itemgetter(1), pairs), float, len(pairs))
 
@@ -68,12 +72,12 @@ class Listed:
     @cached_property
     def item(self) -> np.ndarray:
         """Of each position."""
-        return np.repeat(np.arange(len(self.lengths)), self.lengths)
+        return np.arange(len(self.lengths)).repeat(self.lengths)
 
     @cached_property
     def offset(self) -> np.ndarray:
         """Of each position within its item."""
-        return np.arange(len(self.item)) - (np.cumsum(self.lengths) - self.lengths)[self.item]
+        return np.arange(len(self.item)) - (self.lengths.cumsum() - self.lengths)[self.item]
 
     @cached_property
     def uneven(self) -> np.ndarray:
@@ -100,20 +104,22 @@ class Listed:
 
     def _checked(self) -> Self:
         problems = self.problems
-        for item in np.flatnonzero(~np.isin(self.kinds, KINDS)).tolist():
-            kind = str(self.kinds[item])
-            problems[item] = f"unknown kind {kind!r}; {did_you_mean(kind, KINDS)}"
-        lowest = np.where(self.is_kind("probability"), 0, np.finfo(float).min)
-        lowest[self.is_kind("log_probability")] = -np.inf
-        highest = np.where(self.is_kind("probability"), ROUNDED_ONE, np.finfo(float).max)
-        sound = (self.raw >= lowest[self.position]) & (self.raw <= highest[self.position])
-        for row in np.flatnonzero(~sound):
+        kinds = self.kinds.tolist()
+        for item, kind in enumerate(kinds if set(kinds) - set(KINDS) else ()):
+            if kind not in KINDS:
+                problems[item] = f"unknown kind {kind!r}; {did_you_mean(kind, KINDS)}"
+        limits = np.array([_LIMITS.get(kind, _ANY) for kind in kinds]).reshape(-1, 2)
+        lowest, highest = limits.T.take(self.item[self.position], 1)
+        for row in (~((self.raw >= lowest) & (self.raw <= highest))).nonzero()[0]:
             position = self.position[row]
             item, score = int(self.item[position]), str(self.raw[row]).replace("nan", "NaN")
             problems.setdefault(
                 item, f"position {self.offset[position]}: {score} is no {self.kinds[item]}"
             )
-        if (self.is_kind("confidence")[self.position] & (self.raw > 100)).any():
+        if (
+            "confidence" in kinds
+            and (self.is_kind("confidence")[self.position] & (self.raw > 100)).any()
+        ):
             warnings.warn("confidences above 100 count as 100", stacklevel=2)
         keep = self.code >= 0
         if len(keep) > 1 and not keep.any():
@@ -127,8 +133,8 @@ class Listed:
     def _once_each(self) -> Self:
         """Of a repeated candidate, the better score."""
         key = self.position * len(self.texts) + self.code
-        order = np.argsort(key, kind="stable")
-        if (np.diff(key[order]) == 0).any():
+        order = key.argsort(kind="stable")
+        if ((ordered := key[order])[1:] == ordered[:-1]).any():
             order = np.lexsort(
                 (np.where(self.is_kind("distance")[self.position], self.raw, -self.raw), key)
             )

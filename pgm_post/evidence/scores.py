@@ -41,12 +41,15 @@ def evidence(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The log evidence of each row and of each position's unlisted states. The best is at 0."""
     scores, unlisted = np.zeros(len(listed.raw)), np.zeros(len(listed.item))
-    for kind in np.unique(listed.kinds[listed.item[listed.total() > 0]]):
-        positions = listed.is_kind(kind) & (listed.total() > 0)
+    filled = listed.total() > 0
+    for kind in set(listed.kinds.tolist()):
+        if not (positions := listed.is_kind(kind) & filled).any():
+            continue
         rows = positions[listed.position]
         part = listed if rows.all() else listed.take(rows)
         own, others = calibrations.get(kind, _UNCALIBRATED).evidence(part, kind)
-        peaks = np.nan_to_num(part.largest(own), neginf=0)
+        peaks = part.largest(own)
+        peaks[peaks == -np.inf] = 0
         scores[rows], unlisted[positions] = own - peaks[part.position], (others - peaks)[positions]
     return scores, unlisted
 

@@ -69,7 +69,7 @@ class Structure:
     def memory(self) -> int:
         return int(self.graph.graph.get("memory", MEMORY))
 
-    @property
+    @cached_property
     def unit(self) -> str:
         """What a state of the observed nodes is: "character" or "word"."""
         if self.fields:
@@ -82,7 +82,7 @@ class Structure:
         states = (state for node in self.observed for state in self.states[node] or ())
         return "word" if any(len(state) > 1 for state in states) else "character"
 
-    @property
+    @cached_property
     def separator(self) -> str:
         spaced = self.unit == "word" and not self.options(self.observed[0]).get("segment")
         return FIELD_SEPARATOR if self.fields else " " if spaced else ""

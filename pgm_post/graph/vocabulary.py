@@ -104,8 +104,8 @@ class Vocabulary:
         """The state of each text; -1 where a closed vocabulary has none."""
         texts = list(texts)
         states = np.fromiter(map(self.numbers.get, texts, repeat(-1)), np.int64, len(texts))
-        missed = np.flatnonzero(states < 0).tolist()
-        states[missed] = list(map(cache(self._state), map(texts.__getitem__, missed)))
+        if missed := (states < 0).nonzero()[0].tolist():
+            states[missed] = list(map(cache(self._state), map(texts.__getitem__, missed)))
         return states
 
     def pieces(self, label: str, separator: str) -> list[str]:

@@ -83,24 +83,33 @@ def forward_alone(
         cells, stride, sums = program.out[step + 1] - out, program.stride[first], step < summed
         start = version_start(program, step, min(length - program.time[step], program.last[step]))
         shift = scale = filled(work, 0)
-        peak = filled(work, -np.inf)
+        peak, base = filled(work, -np.inf), start + program.base[first]
         for operand in range(first + 1, program.operands[step + 1]):
             shift = shift + room.peaks[program.sender[operand]]
         for cell in range(0, cells, LANES):
             if not cell or program.run[step] < cells:
                 scale = _gather(program, room, step, cell, cells, sums) + tables.ceilings[step]
             mass, used = filled(work, 0), above(cells - cell, load(numbers, 0))
+            whole, row = stride == cells >= cell + LANES, base + cell
             for state in range(size if sums else 0):
-                at = start + state * stride
-                share = _cells(program, spare, tables.plain, first, at, cell, cells)
+                at = state * stride
+                share = (
+                    load(tables.plain, row + at)
+                    if whole
+                    else _cells(program, spare, tables.plain, first, start + at, cell, cells)
+                )
                 mass = multiply_add(load(room.plain, state * LANES), share, mass)
             if sums and not above(TRUSTED_SUM, mass) & above(scale, -np.inf) & used:
                 value = log(mass) + scale
             else:
                 value, mass = filled(work, -np.inf), filled(work, 0)
                 for state in range(size):
-                    at = start + state * stride
-                    link = _cells(program, spare, tables.logs, first, at, cell, cells)
+                    at = state * stride
+                    link = (
+                        load(tables.logs, row + at)
+                        if whole
+                        else _cells(program, spare, tables.logs, first, start + at, cell, cells)
+                    )
                     value = maximum(load(terms, state * LANES) + link, value)
                 for state in range(size if sums else 0):
                     at = start + state * stride
