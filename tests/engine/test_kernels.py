@@ -38,3 +38,26 @@ def test_ragged_batches(lags, items, longest, spread, monkeypatch):
     monkeypatch.setattr("pgm_post.engine.batches.fusable", lambda *tensors: False)
     torch.testing.assert_close(fused, answers())
     assert fused[1].isfinite().sum() == items - 1
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("repeat", [False, True])
+def test_one_item_alone_equals_it_in_a_batch(repeat, dtype):
+    """Tables with zeros, and with entries so far apart that plain sums underflow."""
+    torch.manual_seed(0)
+    graph = nx.DiGraph(repeat=repeat)
+    tables = 60 * torch.randn(4, 7, 7, 7).masked_fill(torch.rand(4, 7, 7, 7) < 0.3, -torch.inf)
+    if repeat:
+        graph.add_node("x", states=range(7))
+        graph.add_edge("x", "x", lag=[1, 2], log_potential=tables[0])
+    else:
+        graph.add_nodes_from(range(6), states=range(7))
+        for at, scope in enumerate([(0, 1, 2), (2, 3, 4), (4, 5, 0), (1, 3, 5)]):
+            graph.add_node(f"f{at}", scope=scope, log_potential=tables[at])
+    model, evidence = pp.compile(graph), 30 * torch.randn(6, 6, 7, dtype=dtype)
+    evidence[5, 0], lengths = -torch.inf, [6, 3, 1, 5, 2, 6] if repeat else [6] * 6
+    together = *model.best(evidence, lengths, 3), model.log_partition(evidence, lengths)
+    for at in (0, 2, 4):
+        pair = evidence[at : at + 2], lengths[at : at + 2]
+        apart = *model.best(*pair, 3), model.log_partition(*pair)
+        torch.testing.assert_close(apart, tuple(one[at : at + 2] for one in together))

@@ -89,6 +89,27 @@ def _gather(program: Program, room: Room, step: int, cell: int, sums: bool) -> V
 
 
 @inlined
+def _four_sums(
+    program: Program, plain: np.ndarray, room: Room, step: int, start: int, cell: int
+) -> None:
+    """Put the plain sums of four cells in their rows. One alone would wait on its own additions."""
+    first, row = program.operands[step], (program.out[step] + cell) * LANES
+    i, j = start + address(program, first, cell), start + address(program, first, cell + 1)
+    k, n = start + address(program, first, cell + 2), start + address(program, first, cell + 3)
+    a = b = c = d = filled(plain, 0)
+    for state in range(program.size[step]):
+        term, at = load(room.plain, state * LANES), state * program.stride[first]
+        a = multiply_add(term, plain[np.uint64(i + at)], a)
+        b = multiply_add(term, plain[np.uint64(j + at)], b)
+        c = multiply_add(term, plain[np.uint64(k + at)], c)
+        d = multiply_add(term, plain[np.uint64(n + at)], d)
+    store(room.work, row, a)
+    store(room.work, row + LANES, b)
+    store(room.work, row + 2 * LANES, c)
+    store(room.work, row + 3 * LANES, d)
+
+
+@inlined
 def _reduce(
     program: Program, tables: Tables, room: Room, step: int, version: int, sums: bool, kept: Vector
 ) -> None:
@@ -98,10 +119,16 @@ def _reduce(
     shift, peak, blends = _shift(program, room, step), filled(terms, -np.inf), above(kept, 0)
     for head in range(0, program.out[step + 1] - out, program.run[step]):
         scale = _gather(program, room, step, head, sums) + tables.ceilings[step]
-        possible = above(scale, -np.inf)
+        possible, ready = above(scale, -np.inf), head
+        if sums and not blends:
+            while ready + 4 <= head + program.run[step]:
+                _four_sums(program, tables.plain, room, step, start, ready)
+                ready += 4
         for cell in range(head, head + program.run[step]):
             at, mass = start + address(program, first, cell), filled(terms, 0)
-            for state in range(size if sums else 0):
+            if cell < ready:
+                mass = load(room.work, (out + cell) * LANES)
+            for state in range(size if sums and cell >= ready else 0):
                 share = tables.plain[np.uint64(at + state * stride)]
                 mass = multiply_add(load(room.plain, state * LANES), share, mass)
             if sums and not above(TRUSTED_SUM, mass) & possible:
