@@ -2,7 +2,15 @@ from pathlib import Path
 
 import pytest
 
+from tests.pretend_device import pretending, serving_the_host
+
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_sessionstart():
+    """Autograd knows only the devices that exist at its first use."""
+    with pretending():
+        pass
 
 
 @pytest.fixture(scope="session")
@@ -31,8 +39,6 @@ def both_paths(request, monkeypatch):
     if request.param == "kernels":
         yield
         return
-    from tests.pretend_device import pretending, serving_the_host
-
     with pretending():
         serving_the_host(monkeypatch)
         yield

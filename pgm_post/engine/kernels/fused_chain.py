@@ -21,6 +21,7 @@ from pgm_post.engine.kernels.simd import (
 from pgm_post.engine.semirings import Backward, Best
 
 _FEW, _WORTH_COMPILING = 8, 2048
+_ROWS_IN_A_SUM = 4096  # past which float32 loses digits of a table's gradient
 _LONGEST_ACROSS = 1000  # positions, past which sixteen items no longer share the cache
 
 
@@ -93,11 +94,14 @@ class FusedChain:
             if ((mass < TRUSTED_SUM) & (shares[:, 1:] > 0)).any():
                 return None
             ratios = by_slot[:, 1:] / np.maximum(mass, TRUSTED_SUM, out=mass)
-            pairs = (before.T @ torch.from_numpy(ratios).flatten(0, 1) * links).numpy()
+            after = torch.from_numpy(ratios).flatten(0, 1)
+            blocks = zip(before.split(_ROWS_IN_A_SUM), after.split(_ROWS_IN_A_SUM), strict=True)
+            pairs = sum((left.T @ right * links).numpy().astype(float) for left, right in blocks)
             if states is not None:
                 _count(counts, path, weights, by_slot, pairs)
             ends = by_slot[np.arange(len(counts)), counts - 1].sum(0)
-            return list(map(torch.from_numpy, (by_slot, by_slot[:, 0].sum(0), pairs, ends)))
+            found = by_slot, by_slot[:, 0].sum(0), np.asarray(pairs, shares.dtype), ends
+            return list(map(torch.from_numpy, found))
 
         return torch.from_numpy(totals), backward
 

@@ -37,7 +37,9 @@ class FusedElimination:
         self._pools: dict[np.dtype, Tables] = {}
 
     def fits(self, memory: int, with_counts: bool) -> bool:
-        rows = self.plan.message_entries + (with_counts and sum(map(Tensor.numel, self.tables)))
+        rows = self.plan.message_entries + sum(
+            map(Tensor.numel, self.tables if with_counts else ())
+        )
         return 8 * LANES * rows * torch.get_num_threads() <= memory
 
     def best(self, evidence: Tensor, lengths: Tensor | None, top: int, summed: int) -> Best:
