@@ -38,6 +38,12 @@ _LINES = {
     r"\d+\t\S+(\t[^\t]+){8}|# \w+ = .*": "CoNLL-U; it serves for training",
     r"\s*</?[A-Za-z][^<>]*>(.*>)?\s*": f"XML or HTML; {_AS_TEXT}",
     r"[^\t]+(\t[^\t]+){2,}|[^,]*(,(?![ \d]{3}\b| )[^,]*){2,}": f"a table; {_NAME_COLUMN}",
+    r"[^;]*(;(?! )[^;]*){2,}|[^|]*[^| ](\|[^| ][^|]*){2,}": f"a table; {_NAME_COLUMN}",
+    r"(?i)\S+\.(png|jpe?g|tiff?)\t.*": f"a table of images and texts; {_NAME_COLUMN}",
+    r".*([)\]}];|\{)|\s*\}.?|\s+[\w>\[\] =.,-]*(=|->|return ).*;": f"a program; {_AS_TEXT}",
+    r"\[?\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d.*": f"a log; {_AS_TEXT}",
+    r"[A-Za-z\d+/]{60,}=*": "Base64; decode it",
+    r"(\S+/[A-Za-z$.,*+-]{1,8}\s+){2,}\S+/\S+\s*": "tagged text; it serves for training",
     r"\s*(- )?[a-z_][\w.-]*(:|: .*| ?= ?\S.*)|\[\w+\]": f"settings, such as YAML; {_AS_TEXT}",
 }
 _LIST = f"a printed Python or JSON list; {_AS_TEXT}"
@@ -54,6 +60,14 @@ _SIGNS = {
     rf"\A\s*[\[(][\s\[(]*({_QUOTED}|-?[\d.]+)(,[\s\[(]*['\"\d-](.*[,\])]$|.{{999}})|,$)": _LIST,
     rf"\A\s*\[{_QUOTED}\]$": _LIST,
     r"\A\[?[A-Z]\w+\((\w+=|$)": "a printed Python object; save it as JSON",
+    r"\A#!MLF!#": f"an HTK label file; {_AS_TEXT}",
+    r"^\d+\s\d+\s\S+\s-?[\d.]+,-?[\d.]+,\d+_\d": "an FST lattice; convert it to HTK SLF",
+    r"^ *\+(-{3,}\+){2,}$": f"a drawn table; {_AS_TEXT}",
+    r"^@[A-Za-z]+\{[\w:.-]+,$": f"BibTeX; {_AS_TEXT}",
+    r"^@@ -\d+(,\d+)? \+\d": f"a diff; {_AS_TEXT}",
+    r"^\.\. [a-z-]+::( |$)": "reStructuredText; convert it to Markdown",
+    r"^\{\| *class=|^==+ \w.* ==+$": "wiki markup; convert it to Markdown",
+    r"^(INSERT INTO|CREATE TABLE) \S+ ?(\(|VALUES)": f"SQL; {_AS_TEXT}",
     r"\A#!/|^(import \w+(\.\w+)+|def \w+\(.*\):|#include <.*>)$": f"a program; {_AS_TEXT}",
 }
 
@@ -72,6 +86,9 @@ def refuse_structured(sample: Sample, found: str) -> None:
             if any(keys <= sample.keys for keys in signs):
                 cause = f"the JSON of {producer} is not read; export hOCR, ALTO or plain text"
                 raise Error(f"{name_of(sample.file)}: {cause}")
+        if "text" in sample.keys:
+            cause = 'this JSON has "text" and no candidates; save it as CSV with a column `text`'
+            raise Error(f"{name_of(sample.file)}: {cause}")
     if found == "text" and (cause := _cause(sample)):
         raise Error(f"{name_of(sample.file)}: {cause}")
 

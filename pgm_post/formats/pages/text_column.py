@@ -1,5 +1,6 @@
 """A table, such as CSV, of which one column is text. Each cell of it is read by itself."""
 
+from dataclasses import replace
 from functools import partial
 
 from pgm_post.errors import Error, did_you_mean
@@ -45,7 +46,15 @@ def _names(hints: Hints) -> tuple[str, ...]:
 
 
 def _table(text: str, hints: Hints) -> Table:
-    return table_in(text, _names(hints))
+    """Where a column goes by number, a first row with several words in it is text, not a header."""
+    table, given = table_in(text, _names(hints)), hints.column or ""
+    if given.isdecimal() and table.header and given not in table.header:
+        cells = next(rows_in(text, table.delimiter, table.start - 1))[int(given[:9]) - 1 :][:1]
+        if any(
+            len(cell.text.split()) > 1 and column_name(cell.text) not in _NAMES for cell in cells
+        ):
+            return replace(table, header=[], start=table.start - 1)
+    return table
 
 
 def _column(table: Table, part: Part) -> int:
