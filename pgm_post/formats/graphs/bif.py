@@ -11,6 +11,7 @@ import numpy as np
 from pgm_post.errors import Error, did_you_mean
 from pgm_post.formats.text import limits
 from pgm_post.formats.text.files import place
+from pgm_post.graph.attributes import is_whole
 from pgm_post.graph.networks import Tabled, add_conditional, conditionals, states_of
 
 _ASIDE = re.compile(
@@ -30,7 +31,7 @@ def is_bif(text: str) -> bool:
 
 
 def parse_bif(source: str, name: str) -> nx.DiGraph:
-    """Each variable becomes a field, unless they are named 0, 1 and so on: then, a position."""
+    """Each variable becomes a field, unless they are named position_0, position_1 and so on."""
     text, at = _ASIDE.sub(_blank, source), 0
     graph: nx.DiGraph = nx.DiGraph()
     declared: dict[str, dict[str, Any]] = {}
@@ -65,12 +66,14 @@ def parse_bif(source: str, name: str) -> nx.DiGraph:
                 tables[child] = parents, _checked(values, child)
     except Error as error:
         raise Error(f"{place(name, text.count(chr(10), 0, at) + 1)}: {error}") from None
+    if not declared:
+        raise Error(f"{name}: declares no variable")
     if bare := next((variable for variable in declared if variable not in tables), None):
         raise Error(f"{name}: variable {bare!r} has no table")
     read = [variable for variable, own in declared.items() if not own.keys() & _ROLES]
     nodes: dict[str, Hashable] = {variable: variable for variable in declared}
-    if set(read) == set(map(str, range(len(read)))):
-        nodes |= {variable: int(variable) for variable in read}
+    if set(read) == (positions := {_word(at): at for at in range(len(read))}).keys():
+        nodes |= positions
     else:
         declared |= {variable: declared[variable] | {"field": True} for variable in read}
     graph.add_nodes_from((nodes[variable], own) for variable, own in declared.items())
@@ -168,7 +171,7 @@ def _checked(table: np.ndarray, child: str) -> np.ndarray:
 
 
 def _word(name: object) -> str:
-    text = str(name)
+    text = f"position_{name}" if is_whole(name) else str(name)  # pyAgrum takes no number for one.
     if '"' in text or not text.isprintable():
         raise Error(f"BIF cannot hold the name {text!r}")
     return text if re.fullmatch(r"(?!property\b)(?:[\w.<>=+-]|/(?![/*]))+", text) else f'"{text}"'

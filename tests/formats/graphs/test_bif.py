@@ -99,6 +99,7 @@ def test_what_has_no_tables_is_not_exported(name, cause, tmp_path):
         ("rain, hose", "rain, house", "line 9: unknown variable 'house'; did you mean 'hose'"),
         ("probability ( rain ) { table 0.8, 0.2; }", "", "variable 'rain' has no table"),
         ("0.9;\n}", "0.9;", "line 9: expected a whole"),
+        (LAWN, "", "declares no variable"),
         ("// invented", '<BIF VERSION="0.3">', "XMLBIF"),
     ],
 )
