@@ -60,7 +60,7 @@ def _log(total: Tensor) -> Tensor:
 
 def _reduce_sum(scores: Tensor) -> Tensor:
     shift = finite(scores.amax(0))
-    return _log((scores - shift).exp().sum(0)) + shift
+    return _log((scores - shift).exp_().sum(0)) + shift
 
 
 def _scatter_max(scores: Tensor, groups: Tensor, count: int) -> Tensor:
@@ -70,7 +70,7 @@ def _scatter_max(scores: Tensor, groups: Tensor, count: int) -> Tensor:
 
 def _scatter_sum(scores: Tensor, groups: Tensor, count: int) -> Tensor:
     shift = finite(_scatter_max(scores.detach(), groups, count))
-    shares = (scores - shift[groups]).exp()
+    shares = (scores - shift[groups]).exp_()
     return _log(torch.zeros_like(shift).index_add(0, groups, shares)) + shift
 
 

@@ -32,6 +32,7 @@ ON_DATA = [
     ctc.ctc_letters,
     ctc.ctc_neural,
     tasks.one_record,
+    tasks.closed_ctc,
     tasks.device_share,
     tasks.whole,
     tasks.growth,

@@ -4,13 +4,16 @@ import gzip
 import json
 import pickle
 import shutil
+import string
 import sys
 import tempfile
 import time
 from itertools import cycle, islice
 from math import nan
 from pathlib import Path
+from unittest import mock
 
+import networkx as nx
 import numpy as np
 
 import pgm_post as pp
@@ -103,33 +106,56 @@ def one_record(items=4000, alone=50):
     yield Row("one ZIP record alone", one, "one of a batch", share, note)
 
 
+def _handwriting(name):
+    arrays = np.load(DATA / "ctc" / f"{name}-dev.npz")
+    scores, labels = (np.split(arrays[key], arrays["offset"][1:-1]) for key in ("logp", "label"))
+    return pp.ctc(scores, DATA / "ctc" / "labels.txt", labels=labels)
+
+
+def _digits(*rules):
+    graph = nx.DiGraph(repeat=True)
+    graph.add_node("digit", states=string.digits)
+    graph.add_nodes_from(enumerate(rules))
+    return pp.compile(graph)
+
+
+def closed_ctc(few=30):
+    """Card numbers as tensors, and by the search among arcs that serves any other graph."""
+    lines, model = (
+        _handwriting("cards"),
+        placed(_digits({"pattern": r"\d{16}"}, {"checksum": "luhn"})),
+    )
+    ours = timed(lambda: [readings[0].text for readings in model.decode(lines) if readings])
+    with mock.patch("pgm_post.decoding.frame_search._LONGEST", -1):
+        arcs = timed(lambda: [found[0].text for found in model.decode(lines[:few]) if found])
+    agree("card numbers", ours.answer[: len(arcs.answer)] == arcs.answer)
+    one, other = ours.scaled(1 / len(lines)), arcs.scaled(1 / few)
+    yield Row("a CTC line of 16 digits under Luhn", one, "our arcs", other)
+
+
 def device_share():
     """The time in tensor operators on the pretend device, over a decode's without the pretence."""
-    cards = np.load(DATA / "ctc" / "cards-dev.npz")
     fixtures = sorted((ROOT / "tests" / "fixtures" / "bundled").glob("*.jsonl"))
     inputs = {path.stem: list(pp.read(path))[:1] * 500 for path in fixtures}
     for name, path, count in (
-        ("zip", "zip/knn-test.jsonl.gz", 4000),
+        ("zip", "zip/knn-test.jsonl.gz", 1000),
         ("english", "english/words/test.jsonl.gz", 200),
         ("chinese", "chinese/script-b.jsonl.gz", 50),
     ):
         inputs[name] = list(islice(pp.read(DATA / path), count))
-    scores, labels = (
-        np.split(cards[key], cards["offset"][1:201])[:-1] for key in ("logp", "label")
-    )
-    inputs["card-number, CTC"] = pp.ctc(scores, DATA / "ctc" / "labels.txt", labels=labels)
+    for name, lines in {"card-number": "cards", "digits": "amounts", "english": "english"}.items():
+        inputs[f"{name}, CTC"] = _handwriting(lines)
     for name, lattices in inputs.items():
-        model = pp.load(name.split(",")[0])
+        model = _digits() if name.startswith("digits") else pp.load(name.split(",")[0])
         with pretending():
-            list(model.to(DEVICE).decode(lattices))
+            list(model.to(DEVICE).decode(lattices[:20]))
         with pretending() as meter:
             start = time.perf_counter()
             list(model.decode(lattices))
             seconds = time.perf_counter() - start - meter.overhead
         note = f"{meter.seconds / seconds:.0%} on the device; {meter.calls:,} operators, "
-        yield Row(
-            f"{name}, {len(lattices)} records", Run(seconds, nan), note=f"{note}{meter.syncs} syncs"
-        )
+        note += f"{meter.syncs} syncs"
+        yield Row(f"{name}, {len(lattices)} records", Run(seconds, nan), note=note)
 
 
 def whole():
