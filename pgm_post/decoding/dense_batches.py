@@ -35,7 +35,7 @@ class DenseInference:
         self._is_chain = (
             structure.repeat and len(parts.sizes) == 1 and parts.reach <= 1 and not structure.rules
         )
-        self._live = {
+        self.live = {
             number: factor.table
             for number, factor in enumerate(parts.factors)
             if isinstance(factor.table, GivenTable) and factor.table.live
@@ -140,7 +140,7 @@ class DenseInference:
 
     def plan(self, length: int | None = None) -> Plan:
         """Without a `length`, a template shows a short one that its rules allow."""
-        live, least = frozenset(self._live), 2 * self.parts.reach + 2
+        live, least = frozenset(self.live), 2 * self.parts.reach + 2
         if any(vocabulary.open for vocabulary in self.parts.vocabularies.values()):
             return self._planner(length or least, live).unrolled.plan(self.parts.sizes)
         if length is None and self.parts.structure.repeat:
@@ -156,10 +156,10 @@ class DenseInference:
         tables: Changing | None = None,
         lengths: Tensor | None = None,
     ) -> UnrolledModel:
-        for table in self._live.values():
+        for table in self.live.values():
             if table.source.is_cpu and not table.source.detach().max().item() < math.inf:
                 raise Error(f"the table of {table.key!r} now holds NaN or infinity")
-        changing = {n: Change(table.oriented(table.source), 0) for n, table in self._live.items()}
+        changing = {n: Change(table.oriented(table.source), 0) for n, table in self.live.items()}
         changing |= tables or {}
         # Tensors made in inference mode cannot serve a gradient later.
         key = like.dtype, like.device, torch.is_inference_mode_enabled()

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from pgm_post.decoding.dense_batches import DenseInference
+from pgm_post.decoding.one_length import UnrolledModel
 from pgm_post.decoding.search import log_share, ranked
 from pgm_post.errors import Error
 from pgm_post.evidence.raw_scores import Listed, units
@@ -34,6 +35,14 @@ class Columns:
             self.codes[node, : len(own)] = codes = self.alphabet.index(own)
             self.columns[node, codes] = np.arange(len(own))
         self._refusals: dict[int, str | None] = {0: None}
+
+    @cached_property
+    def fixed(self) -> UnrolledModel | None:
+        """The one layout of a graph on the CPU whose length and tables never change."""
+        structure = self.parts.structure
+        if structure.repeat or self.device.type != "cpu" or self.network.live:
+            return None
+        return self.network.layout(len(structure.observed), torch.zeros(0, dtype=torch.float32))
 
     def node(self, offset: np.ndarray) -> np.ndarray:
         """The number of the observed node that reads each position."""
@@ -78,15 +87,13 @@ class DenseSearch:
     def log_totals(self) -> np.ndarray:
         return self.totals.numpy(force=True).astype(float)
 
-    @torch.no_grad()
     def readings(self, top: int, tokens: bool) -> list[Readings]:
-        network, (evidence, lengths, context) = self.model.network, self.tensors
-        best = network.best(evidence, lengths, top, context)
-        shares = log_share(best.scores, self.totals.unsqueeze(1))
-        states = best.states.numpy(force=True)
+        states, scores, totals = self._best(top)
+        shares = log_share(scores, totals)
         labels = self.model.labels[self.model.node(np.arange(states.shape[2])), states].tolist()
         if tokens:
-            marginals = network.marginals(evidence, lengths, context).numpy(force=True)
+            with torch.no_grad():
+                marginals = self.model.network.marginals(*self.tensors).numpy(force=True)
             sure = np.take_along_axis(marginals[:, None], states[..., None], 3).clip(max=1)[..., 0]
         results, join = [], self.model.parts.structure.separator.join
         found, probabilities = (shares > -np.inf).sum(1).tolist(), np.exp(shares).tolist()
@@ -98,6 +105,18 @@ class DenseSearch:
                 readings.append(Reading(join(texts), probabilities[row][rank], parts))
             results.append(ranked(readings))
         return results
+
+    def _best(self, top: int) -> Sequence[np.ndarray]:
+        """The best states and scores, and the totals [row, 1]."""
+        if (layout := self.model.fixed) and (
+            found := layout.on_host(self.evidence, self.context, top)
+        ):
+            self.totals = torch.from_numpy(found[2][:, 0])
+            return found
+        with torch.no_grad():
+            evidence, lengths, context = self.tensors
+            best = self.model.network.best(evidence, lengths, top, context)
+            return [one.numpy(force=True) for one in (*best, self.totals[:, None])]
 
     @torch.no_grad()
     def log_probabilities(self, texts: Sequence[str]) -> np.ndarray:

@@ -99,6 +99,38 @@ class UnrolledModel:
         places = self._once("positions", lambda: self._tensor(np.array(positions, np.int64)))
         return Best(states.index_select(2, places), totals)
 
+    def on_host(
+        self, evidence: np.ndarray, context: np.ndarray, top: int
+    ) -> tuple[np.ndarray, ...] | None:
+        """`best` and `log_partition` of arrays, if kernels give both.
+
+        One record alone would spend more on the way through tensors than on its inference.
+        """
+        if not (kernels := self._once("kernels", self._kernels, changes=True)):
+            return None
+        best, sums, columns = kernels
+        silent = np.zeros((len(evidence), 1), evidence.dtype)
+        flat = np.concatenate([silent, context, evidence.reshape(len(silent), -1)], 1).take(
+            columns, 1
+        )
+        states, scores = best.best_of_array(flat, None, top, best.plan.summed)
+        totals = sums.best_of_array(flat, None, 1, len(sums.plan.steps))[1]
+        return states.take(self.unrolled.positions, 2), scores, totals
+
+    def _kernels(self) -> tuple | None:
+        planner = self.planner
+        best, sums = planner.for_best, planner.for_sums
+        if (
+            isinstance(best, Swept)
+            or isinstance(sums, Swept)
+            or (planner.summed and not best.summed)
+        ):
+            return None
+        kernels = [getattr(self._elimination(plan), "kernels", None) for plan in (best, sums)]
+        columns = self._once("columns", self._columns)[0].numpy(force=True)
+        columns = np.pad(columns, (0, sum(planner.plan.sizes) - len(columns)))
+        return (*kernels, columns) if all(kernels) else None
+
     def log_partition(self, evidence: Tensor) -> Tensor:
         route = self.planner.for_sums
         if isinstance(route, Swept):
@@ -140,16 +172,6 @@ class UnrolledModel:
             cell = [np.array([states[at]]) for at in placement.scope]
             shares[name] = shares.get(name, 0.0) + float(self.planner.lookup(placement, cell)[0])
         return shares
-
-    @property
-    def trellis(self) -> Trellis:
-        """The arc list whose slots are the variables' states, with the tables as they are now."""
-        planner = self.planner
-        if planner.changing:
-            return Trellis(
-                Planner(self.parts, planner.orders, self.length).swept().arcs, self.device
-            )
-        return self._trellis(planner.swept())
 
     @property
     def chain(self) -> Chain:

@@ -43,9 +43,8 @@ def ranked(found: list[Reading]) -> Readings:
     return Readings(found, None if found else NO_FIT)
 
 
-def log_share(part: Tensor, whole: Tensor) -> np.ndarray:
+def log_share(part: Tensor | np.ndarray, whole: Tensor | np.ndarray) -> np.ndarray:
     """part - whole, which rounding must not lift above 0, nor an impossible item turn into NaN."""
-    given = part.numpy(force=True)
-    share = np.full(given.shape, -math.inf)
-    np.subtract(given, whole.numpy(force=True), share, where=given > -math.inf)
+    part, whole = (x if isinstance(x, np.ndarray) else x.numpy(force=True) for x in (part, whole))
+    share = np.subtract(part, whole, np.full(part.shape, -math.inf), where=part > -math.inf)
     return np.minimum(share, 0)

@@ -77,6 +77,12 @@ class Elimination:
             return self._fused.best(evidence, self._lengths, top, self.plan.summed)
         return self._walks(evidence, top, self.plan.summed, Beam)
 
+    @property
+    def kernels(self) -> FusedElimination | None:
+        """For arrays on the host, where the tables allow it."""
+        plain = self._shared and batches.fusable(*self._tables)
+        return self._fused if plain and self._fused.fits(self.memory, False) else None
+
     def sample(self, evidence: Tensor, count: int, generator: torch.Generator | None) -> Tensor:
         draws = partial(Draws, generator=generator)
         return self._walks(evidence, count, len(self.plan.steps), draws).states

@@ -39,26 +39,11 @@ class Trellis:
     def best(self, evidence: Tensor, top: int) -> Best:
         """Paths as slots, in order. Any entry may be -1, which stands for nothing."""
         if batches.fusable(evidence):
-            every_slot = kernels.scrambled(np.arange(evidence.shape[1]))
-            return self.best_distinct(evidence, every_slot, np.full(len(self.arcs.finals), top))
+            return kernels.best(self.arcs, evidence, top)
         return self._walks(evidence, top, MAX, Beam)
 
     def sample(self, evidence: Tensor, count: int, generator: torch.Generator | None) -> Tensor:
         return self._walks(evidence, count, SUM, partial(Draws, generator=generator)).states
-
-    def best_distinct(self, evidence: Tensor, identity: np.ndarray, wanted: np.ndarray) -> Best:
-        """Each final's `wanted` best paths among those whose sums of `identity` differ.
-
-        The max pass runs on the device; the walk back, a lazy search, runs on the host.
-        """
-        if batches.fusable(evidence):
-            return kernels.best(self.arcs, evidence, identity, wanted)
-
-        def run(evidence: Tensor) -> Best:
-            forward = self._forward(MAX, evidence)
-            return kernels.best(self.arcs, evidence.cpu(), identity, wanted, forward.cpu())
-
-        return batches.in_chunks(run, self._chunk(evidence), evidence)
 
     def log_partition(self, evidence: Tensor) -> Tensor:
         def plain(evidence: Tensor) -> Tensor:

@@ -36,6 +36,17 @@ class Room(NamedTuple):
     plain: np.ndarray
 
 
+@kernel
+def new_room(program: Program, like: np.ndarray, alone: bool) -> Room:
+    """Zeros of the type of `like`, whose rows begin with lines of the cache."""
+    work, widest = program.out[-1] // LANES + 2 if alone else program.out[-1], program.size.max()
+    ends = np.array([1, work, len(program.size), widest, widest]).cumsum() * LANES
+    space = np.zeros(ends[4] + LANES, like.dtype)
+    space = space[-np.int64(space.ctypes.data) % 64 // space.itemsize :]
+    a, b, c, d, e = ends[0], ends[1], ends[2], ends[3], ends[4]
+    return Room(space[:a], space[a:b], space[b:c], space[c:d], space[d:e])
+
+
 @inlined
 def address(program: Program, operand: int, cell: int) -> int:
     return program.base[operand] + program.offsets[np.uint64(program.pattern[operand] + cell)]
@@ -230,7 +241,6 @@ def _hand_back(
 def gradients(
     program: Program,
     tables: Tables,
-    room: Room,
     evidence: np.ndarray,
     lengths: np.ndarray,
     items: np.ndarray,
@@ -239,6 +249,7 @@ def gradients(
     counts: np.ndarray,
 ) -> None:
     """Of the weighted totals: by the evidence, and by the tables if `counts` has room for that."""
+    room = new_room(program, evidence, False)
     steps, beliefs, shares = len(program.size), np.empty_like(room.work), np.empty_like(room.terms)
     for block in range(0, len(items), LANES):
         own = items[block : block + LANES]

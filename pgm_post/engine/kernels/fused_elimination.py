@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import accumulate, pairwise
 
 import numpy as np
 import torch
@@ -11,10 +10,10 @@ from torch import Tensor
 
 from pgm_post.engine.jit import in_threads, inlined, kernel
 from pgm_post.engine.kernels.elimination_steps import (
-    Room,
     address,
     forward,
     gradients,
+    new_room,
     version_start,
 )
 from pgm_post.engine.kernels.k_best import extend
@@ -44,13 +43,18 @@ class FusedElimination:
 
     def best(self, evidence: Tensor, lengths: Tensor | None, top: int, summed: int) -> Best:
         """With all steps `summed`, the scores are the log partitions."""
-        states = np.full((len(evidence), top, len(self.plan.sizes)), -1, np.int64)
-        scores = evidence.numpy(force=True)
+        arrays = self.best_of_array(evidence.numpy(force=True), lengths, top, summed)
+        return Best(*map(torch.from_numpy, arrays))
+
+    def best_of_array(
+        self, scores: np.ndarray, lengths: Tensor | None, top: int, summed: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        states = np.empty((len(scores), top, len(self.plan.sizes)), np.int64)
         totals = np.empty((len(scores), top), scores.dtype)
         alone = len(scores) <= _FEW_ITEMS and self.plan.message_entries >= 4 * len(self.plan.steps)
         numbers = np.arange(LANES, dtype=scores.dtype) if alone else None
-        self._run(lambda *own: _best(*own, summed, states, totals, numbers), scores, lengths, alone)
-        return Best(torch.from_numpy(states), torch.from_numpy(totals))
+        self._run(lambda *own: _best(*own, summed, states, totals, numbers), scores, lengths)
+        return states, totals
 
     def gradients(
         self, evidence: Tensor, lengths: Tensor | None, weights: Tensor, with_counts: bool
@@ -75,44 +79,25 @@ class FusedElimination:
     def _program(self) -> Program:
         return lay_out(self.plan, self.tables, self.table_of, self.times)
 
-    def _run(
-        self,
-        run: Callable[..., None],
-        scores: np.ndarray,
-        lengths: Tensor | None,
-        alone: bool = False,
-    ) -> None:
-        scores, program, widest = np.ascontiguousarray(scores), self._program, max(self.plan.sizes)
+    def _run(self, run: Callable[..., None], scores: np.ndarray, lengths: Tensor | None) -> None:
         if scores.dtype not in self._pools:
-            zeros = np.zeros(widest, scores.dtype)
+            zeros = np.zeros(max(self.plan.sizes), scores.dtype)
             self._pools[scores.dtype] = pooled(self.tables, self.table_of, zeros)
         counts = np.ones(len(scores), np.int64) if lengths is None else lengths.numpy()
         order = np.arange(len(scores)) if lengths is None else np.argsort(-counts, kind="stable")
-        work = int(program.out[-1]) // LANES + 2 if alone else int(program.out[-1])
-        rows = [n * LANES for n in accumulate([0, 1, work, len(program.size), widest, widest])]
+        given = self._program, self._pools[scores.dtype], np.ascontiguousarray(scores), counts
 
         def share(first: int, last: int) -> None:
-            space = _aligned_zeros(rows[-1], scores.dtype)
-            room = Room(*[space[low:high] for low, high in pairwise(rows)])
-            items = order[first * LANES : last * LANES]
-            run(program, self._pools[scores.dtype], room, scores, counts, items)
+            run(*given, order[first * LANES : last * LANES])
 
         operations = len(scores) * self.plan.operations
         in_threads(share, math.ceil(len(scores) / LANES), operations, torch.get_num_threads())
 
 
 @kernel
-def _aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
-    """Beginning with a line of the cache."""
-    space = np.zeros(size + LANES, dtype)
-    return space[-np.int64(space.ctypes.data) % 64 // space.itemsize :]
-
-
-@kernel
 def _best(
     program: Program,
     tables: Tables,
-    room: Room,
     evidence: np.ndarray,
     lengths: np.ndarray,
     items: np.ndarray,
@@ -122,7 +107,7 @@ def _best(
     numbers: np.ndarray | None,
 ) -> None:
     """With the lanes' `numbers`, the items go one by one."""
-    lanes = LANES if numbers is None else 1
+    lanes, room = LANES if numbers is None else 1, new_room(program, evidence, numbers is not None)
     steps, top, work = len(program.size), totals.shape[1], room.work
     widest = -(-program.size.max() // LANES) * LANES
     options, regrets = np.empty(top * widest, work.dtype), np.empty((3, top), work.dtype)
@@ -149,6 +134,8 @@ def _best(
             for rank in range(top):
                 totals[item, rank] = scores[lane] + regrets[0, rank] if rank < alive else -np.inf
                 ancestor = rank
+                for variable in range(steps):
+                    states[item, rank, variable] = -1
                 for step in range(summed, end if rank < alive else 0):
                     states[item, rank, program.variable[step]] = choices[step, ancestor]
                     ancestor = parents[step, ancestor]

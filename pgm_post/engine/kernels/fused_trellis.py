@@ -23,37 +23,15 @@ from pgm_post.engine.kernels.simd import (
 )
 from pgm_post.engine.semirings import Best
 
-_ODD = 0x2545F4914F6CDD1D
 
-
-def scrambled(numbers: np.ndarray) -> np.ndarray:
-    """64-bit hashes whose sums over different sets differ, but for a chance of 2^-64."""
-    mixed = numbers.astype(np.uint64) + np.uint64(1)
-    for _ in range(3):
-        mixed *= np.uint64(_ODD)
-        mixed ^= mixed >> np.uint64(29)
-    return mixed.view(np.int64)
-
-
-def best(
-    arcs: Arcs,
-    evidence: Tensor,
-    identity: np.ndarray,
-    wanted: np.ndarray,
-    forward: Tensor | None = None,
-) -> Best:
-    """`forward` [node, batch] is a max pass that has already been run."""
-    shape = (len(evidence), len(arcs.finals), int(wanted.max()))
+def best(arcs: Arcs, evidence: Tensor, top: int) -> Best:
+    shape = (len(evidence), len(arcs.finals), top)
     paths = np.full((*shape, len(arcs.levels) - 2), -1, np.int64)
     totals = np.full(shape, -np.inf)
-    identity = np.append(identity, 0)
 
     def run(block: slice, lanes: np.ndarray, reached: np.ndarray) -> None:
-        if forward is None:
-            _forward(arcs, lanes, reached, False)
-        else:
-            reached[:, : len(paths[block])] = forward[:, block].numpy(force=True)
-        _walk_back(arcs, lanes, reached, identity, wanted, paths[block], totals[block])
+        _forward(arcs, lanes, reached, False)
+        _walk_back(arcs, lanes, reached, paths[block], totals[block])
 
     _in_blocks(run, arcs, evidence)
     return Best(torch.from_numpy(paths).flatten(0, 1), torch.from_numpy(totals).flatten(0, 1))
@@ -153,51 +131,34 @@ def _next_arc(
 
 @kernel
 def _walk_back(
-    arcs: Arcs,
-    evidence: np.ndarray,
-    reached: np.ndarray,
-    identity: np.ndarray,
-    wanted: np.ndarray,
-    paths: np.ndarray,
-    totals: np.ndarray,
+    arcs: Arcs, evidence: np.ndarray, reached: np.ndarray, paths: np.ndarray, totals: np.ndarray
 ) -> None:
-    """Follow the best arcs back from each final, then take detours in order of their regret.
-
-    A detour that meets a node with an identity already seen there can only repeat what was found.
-    """
+    """Follow the best arcs back from each final, then take detours in order of their regret."""
+    top = totals.shape[2]
     for lane, item in np.ndindex(totals.shape[:2]):
         final = arcs.finals[item]
         if reached[final, lane] == -np.inf:
             continue
         taken = [(np.int64(-1), -1)]  # (slot, the entry for the arc after it)
-        seen = {0}
-        seen.clear()
         arc, score = _next_arc(arcs, evidence, reached, lane, final, -1, np.inf)
-        # (regret, age, node, arc, the arc's score, regret at the node, identity so far, entry)
-        detours = [(0.0, 0, final, arc, score, 0.0, 0, 0)]
-        found = 0
-        while detours and found < wanted[item]:
-            regret, _, node, arc, score, before, trace, entry = heapq.heappop(detours)
-            while True:
-                if wanted[item] > 1:
+        # (regret, age, node, arc, the arc's score, regret at the node, entry)
+        detours = [(0.0, 0, final, arc, score, 0.0, 0)]
+        for rank in range(top):
+            if not detours:
+                break
+            regret, _, node, arc, score, before, entry = heapq.heappop(detours)
+            while node > 0:
+                if top > 1:
                     other, lower = _next_arc(arcs, evidence, reached, lane, node, arc, score)
                     if other >= 0:
                         cost = max(regret, before + (reached[node, lane] - lower))
                         heapq.heappush(
-                            detours, (cost, len(taken), node, other, lower, before, trace, entry)
+                            detours, (cost, len(taken), node, other, lower, before, entry)
                         )
                 taken.append((np.int64(arcs.slot[arc]), entry))
                 node, before, entry = np.int64(arcs.source[arc]), regret, len(taken) - 1
-                trace += identity[arcs.slot[arc]]
-                if trace + node * _ODD in seen:
-                    break
-                seen.add(trace + node * _ODD)
-                if node == 0:
-                    totals[lane, item, found] = reached[final, lane] - regret
-                    place = 0
-                    while entry:
-                        paths[lane, item, found, place], entry = taken[entry]
-                        place += 1
-                    found += 1
-                    break
                 arc, score = _next_arc(arcs, evidence, reached, lane, node, -1, np.inf)
+            totals[lane, item, rank], place = reached[final, lane] - regret, 0
+            while entry:
+                paths[lane, item, rank, place], entry = taken[entry]
+                place += 1
