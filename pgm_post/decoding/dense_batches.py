@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -179,10 +180,21 @@ class DenseInference:
         return UnrolledModel(self._planner(length, changing), dtype, device)
 
     def _chain(self, evidence: Tensor, tables: Changing | None) -> Chain | None:
-        shared = not (tables and any(change.leading for change in tables.values()))
-        if self._is_chain and shared and evidence.numel():
-            return self.layout(2, evidence, tables).chain
-        return None
+        """A first-order template, unless a table other than the step differs by item."""
+        if not self._is_chain or not evidence.numel():
+            return None
+        shared, steps = dict(tables or {}), []
+        for number, (values, leading) in (tables or {}).items():
+            if leading:
+                factor = self.parts.factors[number]
+                if values.ndim != leading + 2 or evidence.shape[1] < 2:
+                    return None
+                shared[number] = Change(values.new_zeros(values.shape[-2:]), 0)
+                values = (values if factor.scope[0][1] else values.mT).to(evidence)
+                values = values if factor.weight == 1 else values * factor.weight
+                steps.append(values if leading == 2 else values[:, None])
+        chain = self.layout(2, evidence, shared).chain
+        return replace(chain, step=sum(steps, chain.step)) if steps else chain
 
     def _whole(
         self, evidence: Tensor, context: Tensor | None, tables: Changing | None

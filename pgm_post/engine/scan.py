@@ -20,7 +20,7 @@ def is_cheaper(evidence: Tensor, memory: int) -> bool:
     return positions >= _SHORTEST and work <= step and fits
 
 
-def arrivals(semiring: Semiring, start: Tensor, step: Tensor, scores: Tensor) -> Tensor:
+def arrivals(semiring: Semiring, start: Tensor, steps: Tensor, scores: Tensor) -> Tensor:
     """The messages [position, state, batch] for `scores` of that shape, each before its peak is
     taken out, but after those of the earlier ones."""
 
@@ -30,7 +30,7 @@ def arrivals(semiring: Semiring, start: Tensor, step: Tensor, scores: Tensor) ->
     def levelled(table: Tensor) -> Tensor:
         return table - finite(table.amax((1, 2), keepdim=True))
 
-    first, links = (start[:, None] + scores[0])[None, None], step[..., None] + scores[1:, None]
+    first, links = (start[:, None] + scores[0])[None, None], steps + scores[1:, None]
     messages = _scan(levelled(first), links, lambda left, right: levelled(product(left, right)))
     return torch.cat([first, product(messages[:-1], links)])[:, 0]
 

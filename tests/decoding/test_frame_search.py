@@ -71,6 +71,14 @@ def test_calls_and_syncs_do_not_grow_with_the_batch(name, searched):
     assert counts[1] == counts[2]
 
 
+def test_no_line_is_lost_where_memory_runs_out():
+    model, lattices = free(string.digits, *LUHN), lines(8)
+    expected = [[reading.text for reading in own] for own in model.decode(lattices)]
+    with pretending(largest=60_000) as meter:
+        found = [[reading.text for reading in own] for own in model.to(DEVICE).decode(lattices)]
+    assert found == expected and meter.refusals
+
+
 def test_two_labels_for_one_state_and_one_for_two_are_left_to_arcs(searched):
     alphabet = [*DIGITS, "1-", "18"]
     logits = torch.full((3, 9, 13), -torch.inf)

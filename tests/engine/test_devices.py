@@ -154,3 +154,20 @@ class TestCuda:
         lattices = [pp.Lattice([SENTENCES[name]] * 4)]
         (host,), (device,) = (pp.load(name).to(d).decode(lattices, 3) for d in ("cpu", "cuda"))
         assert [r.probability for r in device] == pytest.approx([r.probability for r in host])
+
+
+@pytest.mark.parametrize("steps", [(), (199,)])
+def test_the_scan_takes_a_table_for_each_item_or_step(steps, monkeypatch):
+    torch.manual_seed(0)
+    model, evidence = chain(torch.zeros(3, 3)), torch.randn(3, 200, 3, dtype=torch.float64)
+    table = torch.randn(3, *steps, 3, 3, dtype=torch.float64, requires_grad=True)
+    batch = {"lengths": [200, 77, 1], "tables": {("x", "x"): table}}
+
+    def answers():
+        best = model.best(evidence, **batch)
+        chances = model.log_probability(evidence, best.states[:, 0].clamp(min=0), **batch)
+        return *best, chances, torch.autograd.grad(chances.sum(), table)
+
+    scanned = answers()
+    monkeypatch.setattr("pgm_post.decoding.dense_batches.DenseInference._chain", lambda *_: None)
+    torch.testing.assert_close(scanned, answers())

@@ -9,7 +9,7 @@ import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
 from pgm_post.engine.jit import kernel
-from pgm_post.engine.kernels.simd import LANES, exp, load, store
+from pgm_post.engine.kernels.simd import LANES, exp, first_lane, load, store
 
 _with_item: Any = tuple_setitem  # a tuple stays in registers, where an array would not
 _TRUSTED_MASS, _RESCALE_AT = 1e-200, 1e30
@@ -34,12 +34,14 @@ def best_of_few(
         for at in range(np.uint64(1), np.uint64(length)):
             before = row
             for state in range(states):
-                best, origin = before[0] + step[0, state], 0
+                best, worse = before[0] + step[0, state], 0
                 for source in range(1, states):
-                    score = before[source] + step[source, state]
-                    origin += (score > best) * (source - origin)
-                    best = max(best, score)
-                row, origins[at, state] = _with_item(row, state, best + scores[at, state]), origin
+                    best = max(best, before[source] + step[source, state])
+                # Bits, because the compiler turns a choice into a branch that is hard to predict.
+                for source in range(states - 1):
+                    worse |= (before[source] + step[source, state] < best) << source
+                row = _with_item(row, state, best + scores[at, state])
+                origins[at, state] = first_lane(~worse)
         total, last = -np.inf, np.uint8(0)
         for state in range(states):
             ending = row[state] + end[state]
