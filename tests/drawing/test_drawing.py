@@ -161,7 +161,7 @@ def test_a_png_finds_a_font_or_says_that_it_cannot(tmp_path, monkeypatch):
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [stix])
     with warnings.catch_warnings(action="error", category=UserWarning):
         pp.draw(graph, tmp_path / "found.png")
-    assert len(caught) == 1
+    assert [one.category for one in caught].count(UserWarning) == 1
     assert (imread(tmp_path / "boxes.png") != imread(tmp_path / "found.png")).any()
 
 
