@@ -79,12 +79,14 @@ class Candidates:
     ) -> np.ndarray:
         """The rows among the `keep` best of their span by `merit`, and within `beam` of it."""
         span = self.position * (self.lengths.max(initial=0) + 1) + self.end
-        order = np.lexsort((-merit, span))
-        first = np.searchsorted(span[order], span[order])
-        good = merit[order] >= merit[order[first]] - beam
+        order = np.argsort(span, kind="stable")
+        first = np.flatnonzero(np.diff(span[order], prepend=-1))
+        peak = np.fmax.reduceat(merit[order], first).repeat(np.diff(first, append=len(order)))
+        order = order[merit[order] >= peak - beam]
         if keep is not None:
-            good &= np.arange(len(order)) - first < keep
-        return np.sort(order[good])
+            order = order[np.lexsort((-merit[order], span[order]))]
+            order = order[np.arange(len(order)) - np.searchsorted(span[order], span[order]) < keep]
+        return np.sort(order)
 
     def merged(self, apart: np.ndarray) -> tuple[Self, np.ndarray]:
         """With the rows of one span, text and `apart` summed. Also returns the rows kept."""

@@ -8,11 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
-from pgm_post.engine.jit import kernel
+from pgm_post.engine.jit import inlined, kernel
 from pgm_post.stored import stored
 
 # A hash index is several times as fast as a search, and takes six times the table's own memory.
 _MOST_HASHED = 1 << 21
+_ODD, _SIDE_BY_SIDE = 0x2545F4914F6CDD1D, 64
 
 
 def pack(cells: Sequence[np.ndarray], shape: Sequence[int]) -> np.ndarray:
@@ -120,8 +121,15 @@ class SparseTable:
         if self.keys.ndim == 1 and len(keys) <= _MOST_HASHED // (1 if len(cells) < 4 else 64):
             index, values = self._hashed
             return values[_probe(index, wanted.ravel())].reshape(wanted.shape)
+        if self.keys.ndim == 1:
+            found = _search(keys, self._marks, wanted.ravel()).reshape(wanted.shape)
+            return np.where(found >= 0, self.values[found], np.float32(self.default))
         found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
         return np.where(keys[found] == wanted, self.values[found], np.float32(self.default))
+
+    @cached_property
+    def _marks(self) -> np.ndarray:
+        return _marked(self.keys)
 
     @cached_property
     def _hashed(self) -> tuple[np.ndarray, np.ndarray]:
@@ -155,11 +163,53 @@ class BackoffTable:
         return np.where(np.isnan(seen), unseen, seen)
 
 
+@inlined
+def _mark(marks: np.ndarray, key: int) -> tuple[int, int]:
+    """A key's word among the `marks`, and its two bits there."""
+    mixed = key * _ODD
+    return (mixed >> 32) & (len(marks) - 1), 1 << (mixed >> 26 & 63) | 1 << (mixed >> 20 & 63)
+
+
+@kernel
+def _marked(keys: np.ndarray) -> np.ndarray:
+    """A Bloom filter. Most cells of a large table are absent, and need no search."""
+    words = 1
+    while 8 * words < len(keys):
+        words *= 2
+    marks = np.zeros(words, np.int64)
+    for key in keys:
+        word, bits = _mark(marks, key)
+        marks[word] |= bits
+    return marks
+
+
+@kernel
+def _search(keys: np.ndarray, marks: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The entry of each key, or -1. Searches go side by side, to wait for memory together."""
+    entries, likely, count = np.full(len(wanted), -1), np.empty(len(wanted), np.int64), 0
+    for at, key in enumerate(wanted):
+        word, bits = _mark(marks, key)
+        likely[count] = at
+        count += marks[word] & bits == bits
+    for first in range(0, count, _SIDE_BY_SIDE):
+        own, left = likely[first : min(count, first + _SIDE_BY_SIDE)], len(keys)
+        low = np.zeros(len(own), np.int64)
+        while left > 1:
+            half = left >> 1
+            for lane, at in enumerate(own):
+                low[lane] += half & (keys[low[lane] + half] - wanted[at] - 1) >> 63
+            left -= half
+        for lane, at in enumerate(own):
+            if keys[low[lane]] == wanted[at]:
+                entries[at] = low[lane]
+    return entries
+
+
 @kernel
 def _find(index: np.ndarray, key: int) -> int:
     """The row of an open-addressing index that holds `key`, or the empty row where it belongs."""
     mask = len(index) - 1
-    row = ((key * 0x2545F4914F6CDD1D) >> 32) & mask
+    row = ((key * _ODD) >> 32) & mask
     while index[row, 0] != key and index[row, 0] >= 0:
         row = (row + 1) & mask
     return row

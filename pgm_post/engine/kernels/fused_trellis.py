@@ -1,4 +1,4 @@
-"""An arc list, with one batch row in each lane."""
+"""An arc list, with one batch row in each lane. Items with arcs of their own are one row."""
 
 import heapq
 import math
@@ -30,7 +30,7 @@ def best(arcs: Arcs, evidence: Tensor, top: int) -> Best:
     totals = np.full(shape, -np.inf)
 
     def run(block: slice, lanes: np.ndarray, reached: np.ndarray) -> None:
-        _forward(arcs, lanes, reached, False)
+        (_forward if len(evidence) > 1 else _forward_alone)(arcs, lanes, reached, False)
         _walk_back(arcs, lanes, reached, paths[block], totals[block])
 
     _in_blocks(run, arcs, evidence)
@@ -41,13 +41,16 @@ def sums(arcs: Arcs, evidence: Tensor, marginals: bool) -> tuple[Tensor, Tensor]
     """The log partitions and, if asked for, each slot's marginal."""
     totals = np.empty((len(evidence), len(arcs.finals)))
     shares = np.empty(evidence.shape if marginals else (0, 0))
+    forward, backward = (
+        (_forward, _backward) if len(evidence) > 1 else (_forward_alone, _backward_alone)
+    )
 
     def run(block: slice, lanes: np.ndarray, reached: np.ndarray) -> None:
         used = len(totals[block])
-        _forward(arcs, lanes, reached, True)
+        forward(arcs, lanes, reached, True)
         totals[block] = reached[arcs.finals, :used].T
         if marginals:
-            shares[block] = _backward(arcs, lanes, reached)[1:, :used].T
+            shares[block] = backward(arcs, lanes, reached)[1:, :used].T
 
     _in_blocks(run, arcs, evidence)
     return torch.from_numpy(totals).flatten(), torch.from_numpy(shares)
@@ -58,10 +61,11 @@ def _in_blocks(
 ) -> None:
     """Call `run` with each block of rows, its evidence [1 + slot, lane] and room [node, lane]."""
     scores = evidence.numpy(force=True)
+    width = LANES if len(scores) > 1 else 1
 
     def share(first: int, last: int) -> None:
-        lanes = torch.zeros(1 + scores.shape[1], LANES, dtype=torch.float64).numpy()
-        reached = torch.empty(len(arcs.first) - 1, LANES, dtype=torch.float64).numpy()
+        lanes = torch.zeros(1 + scores.shape[1], width, dtype=torch.float64).numpy()
+        reached = torch.empty(len(arcs.first) - 1, width, dtype=torch.float64).numpy()
         for row in range(first * LANES, last * LANES, LANES):
             block = slice(row, row + LANES)
             lanes[1:, : len(scores[block])] = scores[block].T
@@ -106,6 +110,39 @@ def _backward(arcs: Arcs, evidence: np.ndarray, reached: np.ndarray) -> np.ndarr
             source, slot = arcs.source[arc] * LANES, (arcs.slot[arc] + 1) * LANES
             store(visits, source, load(visits, source) + share)
             store(marginals, slot, load(marginals, slot) + share)
+    return marginals
+
+
+@inlined
+def _arriving_alone(arcs: Arcs, evidence: np.ndarray, reached: np.ndarray, arc: int) -> float:
+    return reached[arcs.source[arc], 0] + evidence[arcs.slot[arc] + 1, 0] + arcs.weight[arc]
+
+
+@kernel
+def _forward_alone(arcs: Arcs, evidence: np.ndarray, reached: np.ndarray, sums: bool) -> None:
+    reached[0, 0] = 0
+    for node in range(1, len(reached)):
+        first, last, value = arcs.first[node], arcs.first[node + 1], -np.inf
+        for arc in range(first, last):
+            value = max(value, _arriving_alone(arcs, evidence, reached, arc))
+        if sums and last > first + 1 and value > -np.inf:
+            mass = 0.0
+            for arc in range(first, last):
+                mass += math.exp(_arriving_alone(arcs, evidence, reached, arc) - value)
+            value += math.log(mass)
+        reached[node, 0] = value
+
+
+@kernel
+def _backward_alone(arcs: Arcs, evidence: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    visits, marginals = np.zeros(len(reached)), np.zeros_like(evidence)
+    for final in arcs.finals:
+        visits[final] = reached[final, 0] > -np.inf
+    for node in range(len(reached) - 1, 0, -1):
+        for arc in range(arcs.first[node], arcs.first[node + 1] if visits[node] else 0):
+            share = math.exp(_arriving_alone(arcs, evidence, reached, arc) - reached[node, 0])
+            visits[arcs.source[arc]] += visits[node] * share
+            marginals[arcs.slot[arc] + 1, 0] += visits[node] * share
     return marginals
 
 
