@@ -212,7 +212,7 @@ def test_real_handwriting(data, english):
 
 
 def test_a_users_word_is_found_under_a_wrong_greedy_path(english):
-    name = [{"a": 0, "o": 2}, {"h": 0, "k": 3}, "a", {"t": 0, "f": 2}, "o", {"n": 0, "r": 2}]
+    name = ["o", {"h": 0, "k": 3}, "a", {"t": 0, "f": 1.5}, "o", {"n": 0, "r": 1}]
     scores = spoken([*"we wrote to ", *name], LETTERS, sure=20)
     assert read(english, scores, LETTERS) != ["we wrote to okafor"]
     assert read(english.with_words(["Okafor"]), scores, LETTERS) == ["we wrote to okafor"]
