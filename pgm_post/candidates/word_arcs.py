@@ -12,7 +12,7 @@ from pgm_post.candidates.trie import code_points
 from pgm_post.candidates.word_search import ARC, NO_LABEL, Beams
 from pgm_post.graph.vocabulary import Vocabulary, folded
 
-_UNPRUNED = Beams(np.inf, 1 << 40, np.inf)
+_WIDEST = Beams(40.0, 1000, 18.0)  # A line spells too many words to keep them all.
 
 
 class Speller:
@@ -33,9 +33,7 @@ class Speller:
         self, labels: Candidates, texts: Sequence[str], bonus: float, prune: bool
     ) -> Candidates:
         """`labels` has a row for each label of each frame, whose `state` numbers its text."""
-        return self._words(
-            labels, labels.state, texts, True, bonus, Beams() if prune else _UNPRUNED
-        )
+        return self._words(labels, labels.state, texts, True, bonus, Beams() if prune else _WIDEST)
 
     def _words(
         self,

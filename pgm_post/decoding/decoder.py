@@ -24,7 +24,7 @@ from pgm_post.engine.batches import is_out_of_memory
 from pgm_post.engine.tables import Factor
 from pgm_post.errors import Error
 from pgm_post.evidence.frame_scores import FrameScores, Reader
-from pgm_post.evidence.raw_scores import without
+from pgm_post.evidence.raw_scores import as_arcs_if_uneven, without
 from pgm_post.graph.rules import RULES
 from pgm_post.lattice import BadRecord, Lattice, Readings
 from pgm_post.model_parts import Parts
@@ -187,6 +187,8 @@ class Decoder:
         """Without the positions where a skipped mark wins, and without those marks in its truth."""
         if fields := self.structure.fields:
             return forms.as_positions(lattice, fields)
+        if self.parts.reads_characters and lattice.unit == "character":
+            lattice = as_arcs_if_uneven(lattice)
         marks = self.skipped(lattice)
         return without(lattice, marks) if marks else lattice
 

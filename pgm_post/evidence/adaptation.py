@@ -1,5 +1,6 @@
 """Learn from lattices that have no truth, with the graph as the only teacher."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -46,8 +47,11 @@ class _Batches:
 def adapted(decoder: "Decoder", records: Iterable[Lattice | BadRecord]) -> "Parts":
     """EM makes several passes, so records that can be read only once are kept in memory."""
     records = list(records) if isinstance(records, Iterator) else records
-    if not list(islice(records, 1)):
+    if not (first := list(islice(prepared(decoder, records), 1))):
         raise Error("adaptation needs lattices, and got none")
+    if first[0].arcs:
+        cause = "the scores of arcs are taken as they are, so nothing is learned from them"
+        warnings.warn(first[0].placed(cause), stacklevel=3)
     sample = _sample(decoder, records)
     if heard := [lattice for lattice in sample if lattice.frames]:
         decoder = _self_taught(decoder, heard, partial(with_frame_scores, weigh=False), 2, False)

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -157,6 +158,17 @@ def without(lattice: Lattice, marks: set[str]) -> Lattice:
     ]
     truth = lattice.truth and "".join(mark for mark in lattice.truth if mark not in marks)
     return replace(lattice, positions=positions, truth=truth)
+
+
+def as_arcs_if_uneven(lattice: Lattice) -> Lattice:
+    """As arcs, if a label holds several characters. A faulty lattice is left to `Listed`."""
+    with suppress(TypeError, ValueError):
+        labels = (label for position in lattice.positions for label, _ in position)
+        if not lattice.frames and any(len(label) > 1 for label in labels):
+            filled = enumerate(filter(None, lattice.positions))
+            arcs = ((at, at + 1, *candidate) for at, position in filled for candidate in position)
+            return replace(lattice, positions=(), arcs=Lattice.from_arcs(arcs, lattice.kind).arcs)
+    return lattice
 
 
 def units(text: str, separator: str) -> Sequence[str]:

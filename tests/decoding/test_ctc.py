@@ -216,3 +216,7 @@ def test_a_users_word_is_found_under_a_wrong_greedy_path(english):
     scores = spoken([*"we wrote to ", *name], LETTERS, sure=20)
     assert read(english, scores, LETTERS) != ["we wrote to okafor"]
     assert read(english.with_words(["Okafor"]), scores, LETTERS) == ["we wrote to okafor"]
+
+
+def test_an_unpruned_line_of_words_stays_in_bounds(english):
+    assert read(english, spoken("a cat", LETTERS), LETTERS, prune=False) == ["a cat"]

@@ -1,6 +1,10 @@
 import json
 import math
+import shutil
+import subprocess
+import sys
 from itertools import count, islice
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -232,3 +236,44 @@ def test_faulty_arcs_name_their_record(arcs, cause, command, tmp_path):
     (tmp_path / "a.jsonl").write_text("\n".join(lines))
     status, output, errors = command("decode", "zip", tmp_path / "a.jsonl", "--to", "text")
     assert (status, output) == (1, "14201\n\n") and "a.jsonl, line 2" in errors and cause in errors
+
+
+def test_a_speller_takes_labels_of_several_characters():
+    positions = [[("the ", 1)], [("rn", 0.6), ("m", 0.4)], [("an", 1)], [("", 0.7), ("|", 0.3)]]
+    (readings,) = pp.load("english").decode([pp.Lattice(positions, unit="character")])
+    assert readings[0].text == "the man"
+
+
+NEW_SOURCE = """
+from dataclasses import dataclass
+from pgm_post.candidates.source import Source
+from pgm_post.stored import stored
+
+@stored("never")
+@dataclass(frozen=True)
+class Never(Source):
+    stage, takes = 1, (lambda value: isinstance(value, str), "a word")
+    word: str
+
+    @classmethod
+    def fit(cls, options, host, corpus):
+        return cls(options)
+
+    def apply(self, found, lattices, host):
+        return found.take((found.text != self.word).nonzero()[0])
+"""
+USE_OF_IT = """
+import networkx as nx, pgm_post as pp
+g = nx.DiGraph(repeat=True)
+g.add_node("word", never="red")
+pp.fit(g, ["a red car"]).save("m")
+print(next(pp.load("m").decode([pp.Lattice([[("red", 0.9), ("read", 0.1)]])]))[0].text)
+"""
+
+
+def test_a_new_source_is_one_file(tmp_path):
+    package = tmp_path / "pgm_post"
+    shutil.copytree(Path(pp.__file__).parent, package, ignore=shutil.ignore_patterns("models"))
+    (package / "candidates" / "sources" / "never.py").write_text(NEW_SOURCE)
+    run = subprocess.run([sys.executable, "-c", USE_OF_IT], cwd=tmp_path, capture_output=True)
+    assert run.stdout.split() == [b"read"], run.stderr

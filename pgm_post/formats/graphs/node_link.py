@@ -10,21 +10,10 @@ import networkx as nx
 import numpy as np
 
 from pgm_post.errors import Error
+from pgm_post.graph.attributes import EDGE, GRAPH, NODE, SOURCES
 
 _TUPLES = ("scope", "axes")
-_FLAGS = (
-    "repeat",
-    "field",
-    "hidden",
-    "context",
-    "fold",
-    "trigger",
-    "expand",
-    "propose",
-    "spell",
-    "segment",
-)
-_NUMBERS = ("weight", "beam", "drift", "invalid", "mix", "unknown")
+_CHECKS = GRAPH | NODE | EDGE
 _LAGS = re.compile(r"[\[(' ]*\d{1,9}(\.0)?([ ,']+\d{1,9}(\.0)?)*[\])', ]*")
 
 
@@ -99,11 +88,10 @@ def _typed(key: str, value: Any) -> Any:
     if key == "lag" and _LAGS.fullmatch(text := str(value)):
         lags = tuple(map(int, re.findall(r"\d+", text.replace(".0", ""))))
         return lags if isinstance(value, list) or "," in text else lags[0]
-    if isinstance(value, str) and key in _FLAGS:
-        return {"true": True, "false": False}.get(value.strip().lower(), value)
-    if isinstance(value, str) and key in _NUMBERS:
+    if isinstance(value, str) and key in _CHECKS and (key in SOURCES or not _CHECKS[key][0](value)):
         with suppress(ValueError):
             return float(value)
+        return {"true": True, "false": False}.get(value.strip().lower(), value)
     return value
 
 
