@@ -61,3 +61,13 @@ def test_links_lead_somewhere(page):
                 re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings
             ]
     assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+def test_the_recipe_for_paddleocr_reads_the_letter(monkeypatch, capsys):
+    pytest.importorskip("rapidocr", reason="needs rapidocr and onnxruntime")
+    monkeypatch.chdir(ROOT)
+    exec(
+        re.search(r"```py\n(import cv2.*?)```", Path("docs/ctc.md").read_text(), re.S)[1],
+        {"pp": pp},
+    )
+    assert capsys.readouterr().out.endswith(Path("docs/examples/letter.gt.txt").read_text())

@@ -16,7 +16,9 @@ BEAM, MOST_LABELS = 10.0, 12  # nats under a frame's best, and labels of a frame
 _TOO_SMALL_TO_PRUNE = 400  # scores in a line
 _SILENT = 0.9  # a line is empty if every frame is at least this sure of nothing
 _LABELS_LEARNED, _MOST_TARGETS = 150, 400
-_UNRELATED, _RIDGE, _ROUNDS = -9.0, 0.02, 60
+_UNRELATED, _ROUNDS = -9.0, 60
+# A label that cannot stand under the model has all of its meaning to learn.
+_RIDGE, _RIDGE_OF_STRANGERS = 0.5, 0.02
 
 # What a label spells under a model: "" for nothing, and None if it cannot stand there.
 Reader = Callable[[str], str | None]
@@ -121,6 +123,7 @@ class FrameScores:
         shifts = [
             torch.zeros(shape, requires_grad=True) for shape in (start.shape, len(targets) + 1, ())
         ]
+        ridge = torch.from_numpy(np.where(start.max(1) < 0, _RIDGE_OF_STRANGERS, _RIDGE))[:, None]
         wanted = torch.tensor(
             [targets.index(sign) for truth in truths for sign in truth], dtype=torch.int64
         )
@@ -137,7 +140,7 @@ class FrameScores:
             )
             total = (
                 total
-                + _RIDGE * shifts[0].square().sum()
+                + (ridge * shifts[0].square()).sum()
                 + shifts[1].square().sum()
                 + 10 * shifts[2] ** 2
             )

@@ -6,6 +6,7 @@ import string
 import tempfile
 import unicodedata
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import networkx as nx
@@ -70,9 +71,9 @@ def ctc_digits():
         model = plain.calibrate(dev)
         ours = timed(lambda model=model, test=test: read(model, test))
         readings = {
-            "greedy": greedy(test),
+            "greedy digits": ["".join(filter(str.isdecimal, text)) for text in greedy(test)],
             "uncalibrated": read(plain, test),
-            "adapted": read(plain.adapt(dev), test),
+            "adapted": read(plain.adapt(lattices(test)), test),
             "calibrated": ours.answer,
         }
         truths = np.array(lines(test)[2])
@@ -81,6 +82,9 @@ def ctc_digits():
 
 
 def ctc_letters():
+    if not (find_spec("pyctcdecode") and find_spec("kenlm")):
+        yield Row("letters", None, note="skipped: needs pyctcdecode and kenlm")
+        return
     plain, dev, test = placed(pp.load("english")), "english-dev", "english-test"
     model, peer = plain.calibrate(lattices(dev)), beam_search(plain)
     on_dev, on_test = folded(dev), folded(test)
@@ -96,7 +100,7 @@ def ctc_letters():
     readings = {
         "greedy": greedy(test),
         "uncalibrated": read(plain, test),
-        "adapted": read(plain.adapt(lattices(dev)), test),
+        "adapted": read(plain.adapt(lattices(test)), test),
         "calibrated": ours.answer,
         f"the peer, with {weights},": theirs.answer,
     }
@@ -105,6 +109,9 @@ def ctc_letters():
 
 
 def ctc_neural():
+    if not find_spec("transformers"):
+        yield Row("letters", None, note="skipped: needs the neural extra")
+        return
     model = placed(pp.load("english")).calibrate(lattices("english-dev"))
     model = model.with_language_model(NEURAL)
     ours = timed(lambda: read(model, "english-test"), 0)
