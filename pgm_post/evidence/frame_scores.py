@@ -17,8 +17,7 @@ _TOO_SMALL_TO_PRUNE = 400  # scores in a line
 _SILENT = 0.9  # a line is empty if every frame is at least this sure of nothing
 _LABELS_LEARNED, _MOST_TARGETS = 150, 400
 _UNRELATED, _ROUNDS = -9.0, 60
-# A label that cannot stand under the model has all of its meaning to learn.
-_RIDGE, _RIDGE_OF_STRANGERS = 0.5, 0.02
+_RIDGE, _RIDGE_OF_STRANGERS, _UNSEEN = 0.5, 0.1, 10
 
 # What a label spells under a model: "" for nothing, and None if it cannot stand there.
 Reader = Callable[[str], str | None]
@@ -123,27 +122,37 @@ class FrameScores:
         shifts = [
             torch.zeros(shape, requires_grad=True) for shape in (start.shape, len(targets) + 1, ())
         ]
-        ridge = torch.from_numpy(np.where(start.max(1) < 0, _RIDGE_OF_STRANGERS, _RIDGE))[:, None]
         wanted = torch.tensor(
             [targets.index(sign) for truth in truths for sign in truth], dtype=torch.int64
         )
         sizes = torch.from_numpy(heard.lengths), torch.tensor(list(map(len, truths)))
         optimiser = torch.optim.LBFGS(shifts, max_iter=_ROUNDS, line_search_fn="strong_wolfe")
 
-        def loss() -> torch.Tensor:
-            optimiser.zero_grad()
+        def mixed() -> torch.Tensor:
             tables = torch.from_numpy(start) + shifts[0], shifts[1], shifts[2].exp()
-            lines = blank._mixed(heard, *tables)[0].log_softmax(1).split(sizes[0].tolist())
+            return blank._mixed(heard, *tables)[0]
+
+        def ctc_loss(logits: torch.Tensor) -> torch.Tensor:
+            lines = logits.log_softmax(1).split(sizes[0].tolist())
             padded = torch.nn.utils.rnn.pad_sequence(list(lines))
-            total = torch.nn.functional.ctc_loss(
+            return torch.nn.functional.ctc_loss(
                 padded, wanted, *sizes, reduction="sum", zero_infinity=True
             )
-            total = (
-                total
-                + (ridge * shifts[0].square()).sum()
-                + shifts[1].square().sum()
-                + 10 * shifts[2] ** 2
-            )
+
+        # A label that cannot stand under the model starts as what the truth has in its frames.
+        with torch.inference_mode(False), torch.enable_grad():
+            logits = mixed()
+            aligned = logits.softmax(1) - torch.autograd.grad(ctc_loss(logits), logits)[0]
+        counts = (blank._by_label(heard, torch.ones(()))[0].T @ aligned.detach()[:, :-1]).numpy()
+        strange = start.max(1) < 0
+        shares = counts.clip(min=0) / (counts.sum(1, keepdims=True) + _UNSEEN)
+        start[strange] = np.log(shares**2 + np.exp(_UNRELATED))[strange]
+        ridge = torch.from_numpy(np.where(strange, _RIDGE_OF_STRANGERS, _RIDGE))[:, None]
+
+        def loss() -> torch.Tensor:
+            optimiser.zero_grad()
+            total = ctc_loss(mixed()) + (ridge * shifts[0].square()).sum()
+            total = total + shifts[1].square().sum() + 10 * shifts[2] ** 2
             total.backward()
             return total
 
@@ -170,13 +179,17 @@ class FrameScores:
         self, heard: Heard, meanings: torch.Tensor, offsets: torch.Tensor, sharpness: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """Log scores [frame, target], with all others in one more column; and of those by entry."""
-        number, targets = {label: row for row, label in enumerate(self.labels)}, set(self.targets)
-        row = np.array([number.get(name, len(number)) for name in heard.names])[heard.code]
+        heavy, power = self._by_label(heard, sharpness)
+        targets = set(self.targets)
         stays = np.array([text is not None and text not in targets for text in heard.texts])
-        power = (sharpness * torch.from_numpy(heard.score.clip(min=-40)).float()).exp()
-        heavy = power.new_zeros(len(row), len(meanings)).scatter_add(
-            1, torch.from_numpy(row), power
-        )
         others = power * torch.from_numpy(stays[heard.code])
         mixed = torch.cat([heavy @ meanings.exp(), others.sum(1, keepdim=True)], 1)
         return (mixed + 1e-30).log() + offsets, others.detach().log() + offsets[-1].detach()
+
+    def _by_label(self, heard: Heard, sharpness: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """P(label)^sharpness, as [frame, row of `meanings`] and as [frame, entry]."""
+        number = {label: row for row, label in enumerate(self.labels)}
+        row = np.array([number.get(name, len(number)) for name in heard.names])[heard.code]
+        power = (sharpness * torch.from_numpy(heard.score.clip(min=-40)).float()).exp()
+        heavy = power.new_zeros(len(row), len(number) + 1)
+        return heavy.scatter_add(1, torch.from_numpy(row), power), power
