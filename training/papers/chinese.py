@@ -78,9 +78,9 @@ def variant(method: Method, characters: pp.Model, hybrid: pp.Model) -> pp.Model:
     sources = {"expand": replace(expand, keep=method.size, beam=np.inf, scorer=scorer)}
     if method.graph == "characters":
         return characters.replace(sources=sources)
-    prune = PRUNING.get(method.graph, False)
+    if method.graph in PRUNING:
+        sources["prune"] = replace(hybrid.sources["prune"], **PRUNING[method.graph])
     return hybrid.replace(
-        graph=changed(hybrid.graph, prune=prune),
         sources={**sources, "segment": Segment(method.approximate, sure=0.99)},
         calibrations=characters.parts.calibrations,
     )
