@@ -18,6 +18,7 @@ SELF_CONTAINED = [
     chains.threads,
     cliffs.ragged,
     cliffs.training,
+    cliffs.step_tables,
     cliffs.sweep,
     structures.ring,
     structures.rules,

@@ -1,5 +1,7 @@
 """Shapes one step away from the usual ones: ragged, trained, long, tiny, wide, of higher order."""
 
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import torch
@@ -11,11 +13,13 @@ from tests.benchmarks.measure import Row, agree, host, placed, timed
 SWEEP = [
     (1, 200_000, 3),
     (1, 200_000, 2),
+    (1, 100_000, 5),
     (1, 100_000, 8),
     (1, 50_000, 12),
     (32, 10_000, 2),
     (2000, 50, 3),
     (1, 100, 1000),
+    (1, 1000, 3),
     (1, 100, 10),
 ]
 
@@ -74,6 +78,27 @@ def training():
         for pair in zip(ours.answer, theirs.answer, strict=True):
             agree(shape, np.allclose(*pair, atol=2e-2, rtol=1e-3))
         yield Row(f"training step, {' x '.join(map(str, shape))}", ours, "pytorch-crf", theirs)
+
+
+def step_tables():
+    """A network gives the table of each step."""
+    from torch_struct import LinearChainCRF
+
+    for batch, length, states in [(48, 60, 17), (32, 20, 9), (8, 200, 4)]:
+        torch.manual_seed(0)
+        model = template(torch.zeros(states, states))
+        evidence = placed(torch.zeros(batch, length, states))
+        steps = placed(torch.randn(batch, length - 1, states, states)).requires_grad_()
+
+        def gradient(totals, steps=steps):
+            return host(torch.autograd.grad(totals.sum(), steps)[0])
+
+        call = partial(model.log_partition, evidence, tables={("x", "x"): steps})
+        ours = timed(lambda call=call: gradient(call()))
+        theirs = timed(lambda steps=steps: gradient(LinearChainCRF(steps.mT).partition))
+        agree("step tables", np.allclose(ours.answer, theirs.answer, atol=1e-3))
+        work = f"gradient, a table for each step, {batch} x {length} x {states}"
+        yield Row(work, ours, "torch-struct", theirs)
 
 
 def sweep():
