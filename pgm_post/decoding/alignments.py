@@ -6,6 +6,7 @@ This keeps the cost at what the graph's treewidth says, times the number of ways
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -34,7 +35,7 @@ class Alignments(DenseSearch):
     bundles: np.ndarray
     spans: np.ndarray
 
-    @property
+    @cached_property
     def log_totals(self) -> np.ndarray:
         return self._by_item(self.totals).numpy()
 

@@ -72,10 +72,11 @@ class Batch:
         if structure.repeat or self.makes_words:
             return listed
         length = len(structure.observed)
-        for item in ((listed.lengths != length) & ~listed.uneven).nonzero()[0].tolist():
+        for item in (listed.lengths != length).nonzero()[0].tolist():
             cause = f"the model reads {length} positions and the record has {listed.lengths[item]}"
-            self.problems.setdefault(item, cause)
-        if parts.alphabet is None:
+            if not listed.uneven[item]:
+                self.problems.setdefault(item, cause)
+        if parts.alphabet is None or parts.is_state.all():
             return listed
         # Where the positions line up, a label counts only if its own node has it.
         node = np.minimum(listed.offset, length - 1)[listed.position]

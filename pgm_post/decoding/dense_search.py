@@ -83,7 +83,7 @@ class DenseSearch:
     def totals(self) -> Tensor:
         return self.model.network.log_partition(*self.tensors)
 
-    @property
+    @cached_property
     def log_totals(self) -> np.ndarray:
         return self.totals.numpy(force=True).astype(float)
 
@@ -111,7 +111,7 @@ class DenseSearch:
         if (layout := self.model.fixed) and (
             found := layout.on_host(self.evidence, self.context, top)
         ):
-            self.totals = torch.from_numpy(found[2][:, 0])
+            self.log_totals = found[2][:, 0].astype(float)
             return found
         with torch.no_grad():
             evidence, lengths, context = self.tensors
@@ -161,12 +161,18 @@ def dense_searches(
     model: Columns, listed: Listed, scores: tuple, context: dict, refusals: dict[int, str]
 ) -> Iterator[DenseSearch]:
     """For the sound items whose labels are all states, those of about one length at a time."""
-    (own, unlisted), plain = scores, listed.code < listed.classes
+    (own, unlisted), position, code = scores, listed.position, listed.code
+    if uneven := len(listed.texts) > listed.classes:
+        plain = code < listed.classes
+        own, position, code = own[plain], position[plain], code[plain]
     table = unlisted.astype(np.float32)[:, None].repeat(model.labels.shape[1], 1)
-    position = listed.position[plain]
-    table[position, model.columns[model.node(listed.offset)[position], listed.code[plain]]] = own[
-        plain
-    ]
+    table[position, model.columns[model.node(listed.offset)[position], code]] = own
+    if not (model.parts.structure.repeat or uneven or listed.problems or refusals):
+        items, whole = np.arange(len(listed.lengths)), table.reshape(-1, *model.labels.shape)
+        yield DenseSearch(
+            model, items.tolist(), whole, listed.lengths, model.context(context, items)
+        )
+        return
     for length in np.unique(listed.lengths).tolist() if model.parts.structure.repeat else ():
         if refusal := model.refusal(length):
             refusals |= dict.fromkeys(np.flatnonzero(listed.lengths == length).tolist(), refusal)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
+from functools import reduce
 from itertools import accumulate
 from typing import NamedTuple, Self, TypeVar, cast
 
@@ -179,21 +180,24 @@ class UnrolledModel:
         return self._once("chain", self._chain, changes=True)
 
     def _chain(self) -> Chain:
-        self.planner.plan.check(self.planner.memory)
-        size = self.sizes[0]
-        start, step, end = (
-            torch.zeros(shape, dtype=self.dtype, device=self.device)
-            for shape in (size, (size, size), size)
-        )
-        for placement in self.unrolled.placements:
+        def placed() -> list[Placement]:
+            planner.plan.check(planner.memory)
+            every = self.unrolled.placements
+            return [one for one in every if planner.changes(one) or planner.lookup(one).any()]
+
+        planner, size = self.planner, self.sizes[0]
+        terms: list[list[Tensor]] = [[], [], []]  # of the start, a step and the end
+        for placement in self._once("placed", placed):
             table = self._table(placement)
-            if placement.time == 0:
-                start = start + table
-            elif placement.time == 2:
-                end = end + table
-            else:
-                step = step + {(0,): table[:, None], (1, 0): table.t()}.get(placement.scope, table)
-        return Chain(start, step, end, self.planner.memory)
+            if placement.time == 1 and placement.scope in ((0,), (1, 0)):
+                table = table[:, None] if placement.scope == (0,) else table.t()
+            terms[placement.time].append(table)
+        start, step, end = (
+            reduce(torch.add, own or [torch.zeros(size, dtype=self.dtype, device=self.device)])
+            for own in terms
+        )
+        step = step if step.shape == (size, size) else step.expand(size, size)
+        return Chain(start, step, end, planner.memory)
 
     def _once(self, key: Hashable, make: Callable[[], T], changes: bool = False) -> T:
         """Make a thing once; or once a call, if it `changes` with the tables."""

@@ -91,7 +91,8 @@ class Listed:
         return (self.kinds == kind)[self.item]
 
     def take(self, rows: np.ndarray) -> Self:
-        return replace(self, position=self.position[rows], code=self.code[rows], raw=self.raw[rows])
+        taken = self.position[rows], self.code[rows], self.raw[rows]
+        return type(self)(self.lengths, self.kinds, self.texts, *taken, self.problems, self.classes)
 
     def largest(self, values: np.ndarray) -> np.ndarray:
         """Each position's largest of `values`, which has one for each row."""

@@ -66,10 +66,10 @@ def of_arcs(scores: np.ndarray, kind: str) -> np.ndarray:
 def uncalibrated(listed: Listed, kind: str) -> np.ndarray:
     """Each row's log odds against the best of its position, taking the scores at their word."""
     if kind == "distance":
-        gap = _gap(listed)
+        gap = listed.raw + (nearest := listed.largest(-listed.raw))[listed.position]
         # Relative to the best distance, so that the unit does not matter; that may be near 0.
         mean_gap = listed.total(gap) / np.maximum(listed.total(), 1)
-        scale = np.maximum(np.abs(listed.largest(-listed.raw)), mean_gap) + 1e-300
+        scale = np.maximum(np.abs(nearest), mean_gap) + 1e-300
         return -_TAIL * np.log1p(_SHARPNESS / _TAIL * gap / scale[listed.position])
     logs = of_arcs(listed.raw, kind)
     logs = logs - np.nan_to_num(listed.largest(logs), neginf=0)[listed.position]

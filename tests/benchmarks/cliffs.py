@@ -84,6 +84,8 @@ def step_tables():
     """A network gives the table of each step."""
     from torch_struct import LinearChainCRF
 
+    LinearChainCRF.arg_constraints = {}  # or torch warns that it has none
+
     for batch, length, states in [(48, 60, 17), (32, 20, 9), (8, 200, 4)]:
         torch.manual_seed(0)
         model = template(torch.zeros(states, states))
