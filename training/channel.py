@@ -38,12 +38,14 @@ from pgm_post.graph.vocabulary import folded
 from pgm_post.pages.passages import passage
 from pgm_post.pages.truth import page_files, read_truth, truth_of_lines
 from training.english_data import books, ewt
+from training.look_alikes import look_alikes
 from training.old_print import matched_glyphs, read_pages
 from training.page_texts import sayings
 from training.render_pages import Style, render
 
 # Each kind of damage: its share of the channel's errors.
-SHARES = {"tesseract": 0.2, "books": 0.25, "ocrad": 0.1, "gocr": 0.1, "glyphs": 0.35}
+SHARES = {"tesseract": 0.15, "books": 0.2, "ocrad": 0.05, "gocr": 0.05, "glyphs": 0.15, "alike": 0.4}
+ENGINES = ("tesseract", "books", "ocrad", "gocr")
 RATE = 0.02  # errors for each character
 FLATTER = 0.85  # an exponent on all chances: other engines have other favourites
 
@@ -69,11 +71,11 @@ def lines_of(folder: Path) -> Iterator[Line]:
 def mixed(tallies: dict[str, Tally], text: str) -> Channel:
     seen, chances = substrings(text), defaultdict(float)
     for name, (counts, its_seen) in tallies.items():
-        trust = 0 if name == "glyphs" else 300
+        trust = 300 if name in ENGINES else 0
         own = {
             pair: (n - 0.6 * (trust > 0 and len("".join(pair)) > 2)) / (its_seen[pair[0]] + trust)
             for pair, n in counts.items()
-            if len(pair[0]) < 2 or len(pair[1]) < 2
+            if len(pair[0]) < 2 or len(pair[1]) < 2 or name == "alike"
         }
         own = {pair: chance**FLATTER for pair, chance in own.items()}
         total = sum(chance * seen[pair[0]] for pair, chance in own.items()) / seen[""]
@@ -158,9 +160,9 @@ def gather(data: Path, folder: Path) -> None:
 
 def train(data: Path, folder: Path) -> Defaults:
     text = " ".join(books(data, "dev"))
-    lines = {name: list(lines_of(folder / name)) for name in SHARES if name != "glyphs"}
+    lines = {name: list(lines_of(folder / name)) for name in ENGINES}
     tallies = {name: tally((t, glyphs.text) for glyphs, t in own) for name, own in lines.items()}
-    channel = mixed(tallies | {"glyphs": matched_glyphs(text, 12)}, text)
+    channel = mixed(tallies | {"glyphs": matched_glyphs(text, 12), "alike": look_alikes()}, text)
     channel = replace(channel, variants=variants(" ".join(books(data, "train"))))
     texts = [*books(data, "train")[::12], *map(written, ewt(data, "train")), *sayings()]
     forms = CharacterModel.fit(list(map(outline, texts)), ORDER)

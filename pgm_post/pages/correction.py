@@ -102,8 +102,9 @@ class _Editor:
         row, index = places[0]
         name = self.page.lines[row].words[index].id
         self.changes.append(Change(row + 1, index + 1, name, before, text, probability, rivals))
-        lines = groupby(places, lambda place: place[0])
-        for (_, group), part in zip(lines, text.split("\n"), strict=True):
+        lines, parts = groupby(places, lambda place: place[0]), text.split("\n")
+        parts += [""] * (before.count("\n") + 1 - len(parts))  # a last line of specks has gone
+        for (_, group), part in zip(lines, parts, strict=True):
             keys = list(group)
             olds = [self.text([key]) for key in keys]
             for key, old, new in zip(keys, olds, _share_out(part, olds), strict=True):
@@ -129,7 +130,7 @@ def _spell(model: "Model", editor: _Editor, top: int) -> list[Readings]:
             found, shares, path = search.found, search.row_marginals, search.best(1)[0][0, 0]
             for spans, run in _matched(part, found, search.slots.row[path[path >= 0]]):
                 places = [span[:2] for span in spans]
-                text, chance = "".join(found.text[run]).strip(), float(min(shares[run]))
+                text, chance = "".join(found.text[run]).rstrip().lstrip(" "), float(min(shares[run]))
                 if text != (before := editor.text(places)):
                     texts = _texts(found, shares, found.start[run[0]], found.end[run[-1]])
                     chance = min(texts.pop(text, chance), 1.0)
@@ -155,7 +156,7 @@ def _texts(found: Candidates, shares: np.ndarray, start: int, end: int) -> Any:
         for text, share in reached.get(found.start[row], {}).items():
             if (share := share * shares[row] / through[found.start[row] - start]) > _FAINTEST:
                 after = text + found.text[row]
-                key = after.strip() if found.end[row] == end else after
+                key = after.rstrip().lstrip(" ") if found.end[row] == end else after
                 reached.setdefault(found.end[row], Counter())[key] += float(share)
     return reached[end]
 

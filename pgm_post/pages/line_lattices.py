@@ -7,7 +7,7 @@ import numpy as np
 
 from pgm_post.candidates.spelling.default import defaults
 from pgm_post.candidates.spelling.glyphs import Glyphs
-from pgm_post.candidates.spelling.spelling_search import SILENT
+from pgm_post.candidates.spelling.search_tables import SILENT
 from pgm_post.formats.pages.page import Choice, Page
 from pgm_post.lattice import Lattice, Reading
 from pgm_post.pages.passages import passage, word_choices

@@ -19,15 +19,19 @@ from pgm_post.candidates.spelling.default import defaults
 from pgm_post.candidates.spelling.glyphs import Glyphs, straight
 from pgm_post.candidates.spelling.lexicon import Lexicon
 from pgm_post.candidates.spelling.orthography import Orthography
+from pgm_post.candidates.spelling.search_tables import Limits, Print
 from pgm_post.candidates.spelling.signs import WORD, plain, signs
-from pgm_post.candidates.spelling.spelling_search import Limits, Print, search
+from pgm_post.candidates.spelling.spelling_search import search
 from pgm_post.candidates.spelling.spellings import Spellings
 from pgm_post.corpus import Corpus
 from pgm_post.errors import Error, did_you_mean
 from pgm_post.lattice import Lattice
 from pgm_post.stored import stored
 
-_LIMITS = Limits()
+_LIMITS = (
+    Limits(margin=8.0, beam=8.0, width=8, leaders=1, dear=10.0),
+    Limits(width=20),
+)
 _HOPELESS, _UNLIKELY = 2e-4, 1e-3  # an arc's probability by itself, and in its context
 _RARE, _RAREST, _LENIENCE = -10, 6, 0.3
 _UNSCORED = 0.7  # more caution for text without scores: it may never have been through a recogniser
@@ -174,12 +178,17 @@ class Spell(Source):
         gain, meant = spellings.habits(revised, rules, shift, read[arcs["stretch"]])
         posterior = revised(gain)
         foreign = spellings.foreignness(posterior, self.orthography.unknown)
-        gain += spellings.as_meant(posterior, meant)
+        gain += (granted := spellings.as_meant(posterior, meant))
         gain -= np.logaddexp(0, foreign)[arcs["stretch"]] * arcs["edited"]
         shares["channel"] = arcs["channel"] + gain
         if weight := host.recurrence:
             words = numbered(spellings.word)
-            again = recurrence(words, arcs["stretch"], revised(gain), arcs["word"])
+            again = recurrence(
+                words,
+                arcs["stretch"],
+                revised(gain),
+                arcs["word"] + granted.clip(0) + arcs["channel"].clip(0),
+            )
             shares[NAME] = weight * again * (arcs["word"] < 0)
             gain += shares[NAME]
         found = replace(found, score=score + gain, shares=shares)
@@ -197,7 +206,7 @@ class Spell(Source):
         local = Lexicon.of(
             {w: p for w, p in own.items() if p > lexicon.frequencies.get(w, -99) + 2}
         )
-        found = search(bounds, editing, options, lexicon.arrays, local.arrays, style, _LIMITS)
+        found = search(bounds, editing, options, lexicon.arrays, local.arrays, style, *_LIMITS)
         return Spellings.of(*found), rules, options.shift
 
     def _prepared(self, host: Host) -> tuple[Lexicon, Print]:

@@ -12,8 +12,8 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from pgm_post.candidates.spelling.glyphs import Glyphs, straight
+from pgm_post.candidates.spelling.search_tables import AFRESH, INSIDE, SILENT, Options
 from pgm_post.candidates.spelling.signs import CAPITALISED, SMALL, signs
-from pgm_post.candidates.spelling.spelling_search import AFRESH, INSIDE, SILENT, Options
 from pgm_post.candidates.trie import code_points
 from pgm_post.stored import stored
 
@@ -248,7 +248,8 @@ def _rules(channel: Channel, letters: str) -> Rules:
     columns = np.array(rows)
     whole = columns[:, :4].astype(np.int64)
     sign, letter = signs(whole[:, 1:] & (SILENT - 1))[whole[:, 1] & 0xFFFF, :2].T.astype(np.int64)
-    bit = np.where(np.isin(sign, (SMALL, CAPITALISED)), 1 << (letter & 63), -1)
+    bit = np.where(np.isin(sign, (SMALL, CAPITALISED)), 1 << (letter & 63), 1)
+    bit[(whole[:, 1] == 0) | (whole[:, 1] >= SILENT)] = -1
     scores = np.log(columns[:, 4]), columns[:, 5], columns[:, 6]
     return Rules(
         np.array(sorted(keys)), np.array(first), whole[:, 0], whole[:, 1:].copy(), *scores, bit

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pgm_post.candidates.spelling.spelling_search import Words
+from pgm_post.candidates.spelling.search_tables import Words
 from pgm_post.candidates.trie import Trie
 from pgm_post.engine.jit import kernel
 

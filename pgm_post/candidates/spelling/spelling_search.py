@@ -3,259 +3,49 @@
 It only finds arcs and scores each by itself. The graph chooses among them.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numba
 import numpy as np
 
+from pgm_post.candidates.spelling.search_tables import (
+    AHEAD,
+    ARC,
+    READ,
+    SILENT,
+    STEP,
+    Found,
+    Limits,
+    Options,
+    Print,
+    Words,
+    Work,
+    part,
+)
 from pgm_post.candidates.spelling.signs import (
-    APOSTROPHE,
-    CAPITALISED,
-    CAPITALS,
     DASH,
     DIGIT,
     HYPHEN,
-    INITIAL,
     LAST,
-    MIXED,
-    OUTLINE,
     SMALL,
     SPACE,
-    STOP,
+)
+from pgm_post.candidates.spelling.spelling_steps import (
+    FORMS,
+    SENTENCE_START,
+    form,
+    look_ahead,
+    merit,
+    promise,
+    write,
 )
 from pgm_post.engine.jit import kernel
 
-# Added to a code point that an option writes: it is no part of the word around it, as the hyphen
-# at a line's end, or it is a mark that belongs to the word, as in "don't"; or it ends a line
-# after which the next starts like a sentence, as in verse.
-SILENT, INSIDE, AFRESH = 1 << 21, 1 << 22, 1 << 23
-_FORMS = len(OUTLINE)
-_SENTENCE_START = (SMALL * _FORMS + STOP) * _FORMS + SPACE
 _JOINED, _LONGEST = 3, 48  # the most stretches in one word, and characters in one that may change
+_SHORT = 5.0  # One or two letters are often a piece of a word.
 _WAITING, _POOL, _KEPT = 512, 40_000, 12
-_DIGIT, _GLUED = -np.log(10), -2.5  # one digit of ten; a letter of "1st", "x86" or "heav'n"
-_GLUED_MOST = 3
-Step = Any  # a record of `_STEP`, whose fields numba gives as attributes
-# Like `inlined`, but with no way in from Python: that would triple the time to compile.
-_PART: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_part = numba.njit(forceinline=True, error_model="numpy", **_PART)
 
 
-class Options(NamedTuple):
-    """Row r reads `length[r]` positions as the characters `writes[r]`, at the log odds `score[r]`.
-
-    `lists[position]` has five (first, last) runs of rows, each best first: the characters missing
-    before it; its own options; and the confusions for one, two and three characters from there on.
-    `shift` is added to the confusions at each position. `bit` is a row's first letter in `mask`.
-    """
-
-    length: np.ndarray
-    writes: np.ndarray
-    score: np.ndarray
-    edit: np.ndarray
-    lists: np.ndarray
-    shift: np.ndarray
-    bit: np.ndarray
-
-
-class Words(NamedTuple):
-    """A trie. By node: the log frequency of its word, of the `best` below, and a letter filter."""
-
-    first: np.ndarray
-    letter: np.ndarray
-    word: np.ndarray
-    whole: np.ndarray
-    best: np.ndarray
-    mask: np.ndarray
-
-
-class Print(NamedTuple):
-    """The dense tables of an `Orthography`, which describes them."""
-
-    signs: np.ndarray
-    symbol: np.ndarray
-    spelling: np.ndarray
-    forms: np.ndarray
-    habits: np.ndarray
-    unknown: float
-
-
-class Limits(NamedTuple):
-    """In nats, but for `width`."""
-
-    margin: float = 9.0  # under the best spelling of a stretch; the graph may make up for that much
-    beam: float = 11.0  # under the best beginning
-    width: int = 24
-    stray: float = 6.5  # the most that edits may cost in a word that no lexicon has
-    invented: float = 2.0  # against such a word
-    burst: float = 1.0  # for each edit after a word's first: damage comes in patches
-
-
-class Work(NamedTuple):
-    """The steps at position n wait in row n % 4, with a count and a leading merit.
-
-    Row 4 has the finished ones; their `letters` count the stretches that they cover. `floors` has
-    the least merit in each stretch.
-    """
-
-    pool: np.ndarray
-    waiting: np.ndarray
-    counts: np.ndarray
-    leads: np.ndarray
-    floors: np.ndarray
-    path: np.ndarray
-    read: np.ndarray
-
-
-class Found(NamedTuple):
-    """The arcs; their texts and main words, each ended by NUL; and (arc, row) of each edit."""
-
-    arcs: np.ndarray
-    texts: np.ndarray
-    words: np.ndarray
-    edits: np.ndarray
-    filled: np.ndarray
-
-
-# One character of a spelling. `case` is 0 between words. `word` is the log probability of the word
-# that this character ends, if any, and `entry` that word's number.
-_STEP = np.dtype(
-    [(name, "i4") for name in ("parent", "at", "code", "row", "edits", "case", "entry", "letters")]
-    + [(name, "i4") for name in ("node", "local", "history", "outline", "broken")]
-    + [(name, "f4") for name in ("channel", "language", "hope", "spelled", "cost", "word", "merit")]
-    + [("hash", "i8")],
-    align=True,
-)
-# A stretch as read: the outline before it, its first sign and word, and its best score.
-_READ = np.dtype([("outline", "i8"), ("opening", "i8"), ("entry", "i8"), ("best", "f8")])
-ARC = np.dtype(
-    [(name, "i8") for name in ("start", "end", "hash", "stretch")]
-    + [(name, "f8") for name in ("channel", "language", "hope", "word")]
-    + [("own", "?"), ("edited", "?")],
-    align=True,
-)
-
-
-@_part
-def _child(words: Words, node: int, letter: int) -> int:
-    if node >= 0 and words.mask[node] >> (letter & 63) & 1:
-        for child in range(words.first[node], words.first[node + 1]):
-            if words.letter[child] == letter:
-                return child
-    return -1
-
-
-@_part
-def _form(style: Print, outline: int, sign: int, entry: int) -> float:
-    """log P(a sign of the outline | the three before it), and for a case, given its word too."""
-    chances = style.forms[outline]
-    if sign < SMALL or sign > INITIAL:
-        return np.log(chances[sign])
-    habits, total, weighed = style.habits[entry], 0.0, 0.0
-    for case in range(SMALL, INITIAL + 1):
-        total += chances[case]
-        weighed += chances[case] * habits[(CAPITALISED if case == INITIAL else case) - 1]
-    sign = CAPITALISED if sign == INITIAL else sign
-    chance = chances[sign] + (chances[INITIAL] if sign == CAPITALISED else 0)
-    return np.log(total * chance * habits[sign - 1] / weighed)
-
-
-@_part
-def _write(
-    step: Step, code: int, lexicon: Words, local: Words, style: Print, limits: Limits
-) -> bool:
-    """Add one character to a copy of the step before. False if no spelling goes that way."""
-    step.code, step.word = code, 0
-    step.hash = step.hash * 1_000_003 + code
-    if code & SILENT:
-        step.broken = True
-        return step.case > 0
-    if not code:
-        return True
-    signs, size = style.signs[min(code & (SILENT - 1), LAST)], style.spelling.shape[1]
-    sign = signs[0]
-    if code & INSIDE or SMALL <= sign <= CAPITALISED:
-        if not step.case:
-            if code & INSIDE:
-                return False
-            step.case = INITIAL if sign == CAPITALISED else SMALL
-            step.node = step.local = step.history = step.letters = step.spelled = 0
-        elif sign == CAPITALISED:
-            step.case = CAPITALS if step.case == INITIAL or step.case == CAPITALS else MIXED
-        elif sign == SMALL and step.case >= CAPITALS:
-            step.case = CAPITALISED if step.case == INITIAL else MIXED
-        for n in range(1, 4):
-            letter = signs[n]
-            if letter:
-                step.node = _child(lexicon, step.node, letter)
-                step.local = _child(local, step.local, letter)
-                if step.node < 0 and step.local < 0 and step.cost < -limits.stray:
-                    return False
-                step.spelled += style.spelling[step.history, style.symbol[letter]]
-                step.history = (step.history * size + style.symbol[letter]) % len(style.spelling)
-                step.letters += 1
-        step.broken = False
-        return True
-    if step.broken:
-        return False
-    if step.case:
-        word = style.unknown + step.spelled + style.spelling[step.history, 0]
-        glued = step.outline % _FORMS == DIGIT or sign == DIGIT or _after_elision(step.outline)
-        if glued and step.letters <= _GLUED_MOST and not step.cost:
-            word = max(word, _GLUED * step.letters)
-        if step.cost < 0:
-            word -= limits.invented if step.cost >= -limits.stray else 20
-        step.entry = -1
-        if step.node >= 0:
-            step.entry = lexicon.word[step.node]
-        word = np.logaddexp(word, lexicon.whole[step.node])
-        step.word = word
-        if step.cost < 0:
-            step.hope += min(max(local.whole[step.local] - word, 0), 20)
-        follows = style.habits[step.entry, 6 - 2 * (sign == SPACE) - (sign == STOP)]
-        step.language += word + _form(style, step.outline, step.case, step.entry) + np.log(follows)
-        step.outline = (step.outline * _FORMS + step.case) % len(style.forms)
-        step.case = 0
-    elif sign == SPACE and step.edits and step.outline % _FORMS == SPACE:
-        return False
-    step.language += _form(style, step.outline, sign, -1) + (_DIGIT if sign == DIGIT else 0)
-    step.language -= limits.invented * (sign == DIGIT and step.row >= 0)
-    step.outline = (step.outline * _FORMS + sign) % len(style.forms)
-    step.outline, step.cost = _SENTENCE_START if code & AFRESH else step.outline, 0
-    return True
-
-
-@_part
-def _after_elision(outline: int) -> bool:
-    return outline % _FORMS == APOSTROPHE and SMALL <= outline // _FORMS % _FORMS <= INITIAL
-
-
-@_part
-def _merit(step: Step, lexicon: Words, local: Words, style: Print) -> float:
-    """The score so far, with the best word that can come of it."""
-    merit = step.channel + step.language + step.hope
-    if not step.case:
-        return merit
-    word = max(lexicon.best[step.node], style.unknown + step.spelled)
-    if step.cost < 0:
-        word = max(word, local.best[step.local])
-    return merit + word - 4 * (step.case == MIXED)
-
-
-@_part
-def _promise(before: Step, code: int, lexicon: Words, local: Words, style: Print) -> float:
-    """A quick bound on the best word of the lexicons that goes on, or ends, with a character."""
-    signs = style.signs[min(code & (SILENT - 1), LAST)]
-    node, near = (before.node, before.local) if before.case else (0, 0)
-    if not code or code & (SILENT | INSIDE):
-        return max(lexicon.best[node], local.best[near]) if before.case else 0
-    if SMALL <= signs[0] <= CAPITALISED:
-        node, near = _child(lexicon, node, signs[1]), _child(local, near, signs[1])
-        return max(lexicon.best[node], local.best[near])
-    return max(lexicon.whole[node], local.whole[near]) if before.case else 0
-
-
-@_part
+@part
 def _select(pool: np.ndarray, waiting: np.ndarray, count: int, floor: float, width: int) -> int:
     """Move the best distinct steps to the front. Those that hold no edit come first."""
     kept = 0
@@ -280,14 +70,14 @@ def _select(pool: np.ndarray, waiting: np.ndarray, count: int, floor: float, wid
     return kept
 
 
-@_part
+@part
 def _beats(pool: np.ndarray, one: int, other: int) -> bool:
     return pool[one].merit - 1e3 * (pool[one].edits > 0) > pool[other].merit - 1e3 * (
         pool[other].edits > 0
     )
 
 
-@_part
+@part
 def _walk(
     work: Work,
     bounds: np.ndarray,
@@ -299,7 +89,7 @@ def _walk(
     limits: Limits,
 ) -> int:
     """Spell from `pool[0]` to any of `bounds`, and count the steps that get there."""
-    pool, waiting, counts, leads, floors, _, _ = work
+    pool, waiting, counts, leads, floors, _, _, ahead = work
     for n in range(5):
         counts[n], leads[n] = 0, -np.inf
     waiting[bounds[0] % 4, 0], counts[bounds[0] % 4] = 0, 1
@@ -317,30 +107,32 @@ def _walk(
                 shift = min(shift, options.shift[at + later])
             for n in range(counts[here] if first < last else 0):
                 before = pool[waiting[here, n]]
-                bonus = shift + limits.burst * (before.case > 0 and before.cost < 0)
+                damaged = before.case > 0 and before.cost < 0
+                bonus = shift + damaged * (limits.burst + limits.beside * (before.row >= 0))
                 so_far = before.channel + before.language + before.hope
                 unknown = style.unknown + (before.spelled if before.case else 0)
-                # The document's own words count only after an edit, so the merit may yet rise.
-                ceiling = max(
-                    before.merit, so_far + local.best[before.local if before.case else -1]
-                )
                 node, near = (before.node, before.local) if before.case else (0, 0)
+                best = max(lexicon.best[node], local.best[near], unknown) if before.case else 0
                 letters = lexicon.mask[node] | local.mask[near]
                 # Rows that score under `least` are hopeless, and under `known` need a lexicon.
                 lowest = floors[
                     stretch + (at + kind - 1 >= bounds[stretch + 1] and stretch + 2 < len(bounds))
                 ]
                 lowest = max(lowest, leads[(at + max(kind - 1, 0)) % 4] - limits.beam)
-                least = -np.inf if kind == 1 else lowest - ceiling - bonus
+                least = -np.inf if kind == 1 else lowest - so_far - best - bonus
+                if kind != 1:
+                    least = max(least, -(limits.dear if n < limits.leaders else limits.cheap) - bonus)
+                next_ = ahead[min(at + max(kind - 1, 0), bounds[-1])]
+                unknown += next_.spelled - limits.invented
                 known = max(lowest - so_far - unknown, -limits.stray - before.cost) - bonus
+                whole = max(lexicon.whole[node], local.whole[near]) if before.case else 0
+                whole += next_.word if at + kind - 1 < bounds[stretch + 1] else 0
+                ending = lowest - so_far - whole - bonus
                 for row in range(first, last):
                     if options.score[row] < least:
                         break
-                    if (
-                        kind != 1
-                        and options.score[row] < known
-                        and not options.bit[row] & (letters | 1 << 63)
-                    ):
+                    fitting = letters | (options.score[row] >= ending) | -(1 << 63)
+                    if kind != 1 and options.score[row] < known and not options.bit[row] & fitting:
                         continue
                     to, score, edit = (
                         at + options.length[row],
@@ -354,11 +146,17 @@ def _walk(
                     floor = max(leads[to % 4] - limits.beam, floors[beyond])
                     if edit:
                         score = score + bonus if kind == 1 else min(score + bonus, -0.3)
+                    # What the next word costs, if this row ends one.
+                    fresh = 0.0 if over else ahead[to].word
                     if edit or before.edits:
-                        word = _promise(before, options.writes[row, 0], lexicon, local, style)
+                        writes = options.writes[row]
+                        need = floor - so_far - score
+                        word = promise(before, writes, ahead, to, need, lexicon, local, style)
                         if before.cost + score >= -limits.stray:
                             word = max(word, unknown)
-                        if so_far + score + word < floor or word == -np.inf:
+                        if kind != 1 and options.bit[row] == 1 and not writes[1]:
+                            word += fresh
+                        if word < need or word == -np.inf:
                             continue
                     top, parent, sound = used, waiting[here, n], True
                     for k in range(3):
@@ -372,13 +170,14 @@ def _walk(
                             step.channel += score
                             step.edits += edit
                             step.cost += min(score, -1e-3) if edit else 0
-                        sound = _write(step, code, lexicon, local, style, limits)
+                        sound = write(step, code, lexicon, local, style, limits)
                         parent, top = top, top + 1
                     if not sound:
                         continue
                     step, into = pool[parent], to % 4
-                    step.merit = _merit(step, lexicon, local, style)
-                    if over and not step.case and step.outline % _FORMS != DIGIT:
+                    step.merit = merit(step, ahead, to, lexicon, local, style, limits)
+                    step.merit += 0 if step.case else fresh
+                    if over and not step.case and step.outline % FORMS != DIGIT:
                         if to > bounds[stretch + 1] or not step.hash:
                             continue
                         into, floor, step.letters = 4, floors[stretch], stretch + 1
@@ -398,7 +197,7 @@ def _walk(
     return counts[4]
 
 
-@_part
+@part
 def _path(work: Work, last: int) -> int:
     """Fill the end of `path` with the steps up to `last`, and return where they start."""
     first = len(work.path)
@@ -408,7 +207,7 @@ def _path(work: Work, last: int) -> int:
     return first
 
 
-@_part
+@part
 def _cut(work: Work, last: int, start: int, stop: int, style: Print, found: Found) -> None:
     """Add the arcs of one spelling. It is cut before each word that follows another and a gap."""
     pool, path, words, filled = work.pool, work.path, found.words, found.filled
@@ -462,16 +261,19 @@ def _search(
     lexicon: Words,
     local: Words,
     style: Print,
-    limits: Limits,
+    narrow: Limits,
+    wide: Limits,
     work: Work,
     found: Found,
 ) -> bool:
     """False if `found` is too small."""
     count, pool, ends, read = len(bounds) - 1, work.pool, work.waiting[4], work.read
+    look_ahead(work.ahead, options, lexicon, local, style, wide)
     # First as read. Then with edits, from the right, so that a join knows what it has to beat.
     for turn in range(2 * count):
         second = turn >= count
         n = 2 * count - 1 - turn if second else turn
+        limits = wide if read[n].strange else narrow
         may_edit, reach = second and editing and bounds[n + 1] - bounds[n] <= _LONGEST, 1
         work.floors[0] = read[n].best - limits.margin if may_edit else -np.inf
         while may_edit and reach < _JOINED and n + reach < count:
@@ -486,8 +288,8 @@ def _search(
             step = pool[ends[k]]
             after = read[n + step.letters]
             if second and after.opening >= 0 and step.outline != after.outline:
-                step.language += _form(style, step.outline, after.opening, after.entry)
-                step.language -= _form(style, after.outline, after.opening, after.entry)
+                step.language += form(style, step.outline, after.opening, after.entry)
+                step.language -= form(style, after.outline, after.opening, after.entry)
             step.merit = step.channel + step.language
             for later in range(1, step.letters):
                 step.merit -= read[n + later].best
@@ -500,8 +302,10 @@ def _search(
             read[n + 1].outline = pool[own].outline
             for k in range(_path(work, own), len(work.path)):
                 step = pool[work.path[k]]
+                read[n].strange |= step.word < narrow.strange + _SHORT * (step.letters < 3)
+                read[n].strange |= options.shift[step.at] > narrow.doubted
                 if step.code and not step.case and read[n].opening < 0:
-                    read[n].opening = step.outline // (_FORMS if step.word else 1) % _FORMS
+                    read[n].opening = step.outline // (FORMS if step.word else 1) % FORMS
                     read[n].entry = step.entry if step.word else -1
             continue
         pool[own].merit = 1e5
@@ -517,16 +321,17 @@ def _search(
 
 
 def search(bounds: np.ndarray, editing: bool, *tables: Any) -> list[np.ndarray]:
-    """The first four fields of `Found`, given the `Options`, two `Words`, `Print` and `Limits`.
+    """The first four fields of `Found`, given the `Options`, two `Words`, `Print` and two `Limits`.
 
     Stretch n is the positions `bounds[n]` to `bounds[n + 1]`, and ends in a space or a mark.
     """
     longest, room = np.diff(bounds).max() + 3 * _LONGEST, 2 * bounds[-1] + 1024
     while True:
-        pool, read = np.zeros(_POOL + 200 * longest, _STEP), np.zeros(len(bounds), _READ)
-        read["opening"], read["outline"] = -1, _SENTENCE_START
+        pool, read = np.zeros(_POOL + 200 * longest, STEP), np.zeros(len(bounds), READ)
+        read["opening"], read["outline"] = -1, SENTENCE_START
         waiting, path = np.zeros((5, _WAITING), np.int32), np.zeros(6 * longest, np.int32)
-        work = Work(pool, waiting, np.zeros(5, int), np.zeros(5), np.zeros(_JOINED), path, read)
+        tallies = np.zeros(5, int), np.zeros(5), np.zeros(_JOINED)
+        work = Work(pool, waiting, *tallies, path, read, np.zeros(bounds[-1] + 1, AHEAD))
         texts, words = np.zeros((2, 8 * room), np.int32)
         found = Found(np.zeros(room, ARC), texts, words, np.zeros((room, 2), int), np.zeros(4, int))
         if _search(bounds, editing, *tables, work, found):
