@@ -44,7 +44,14 @@ from training.page_texts import sayings
 from training.render_pages import Style, render
 
 # Each kind of damage: its share of the channel's errors.
-SHARES = {"tesseract": 0.15, "books": 0.2, "ocrad": 0.05, "gocr": 0.05, "glyphs": 0.15, "alike": 0.4}
+SHARES = {
+    "tesseract": 0.15,
+    "books": 0.2,
+    "ocrad": 0.05,
+    "gocr": 0.05,
+    "glyphs": 0.15,
+    "alike": 0.4,
+}
 ENGINES = ("tesseract", "books", "ocrad", "gocr")
 RATE = 0.02  # errors for each character
 FLATTER = 0.85  # an exponent on all chances: other engines have other favourites

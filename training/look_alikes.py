@@ -23,7 +23,9 @@ _PIECES = {
         W:VV,AV,\\V,Vv,vV N:IS,Is,iN R:It,lt,Ii,li,I{ B:Ii,li,I3,13,lI D:I),l),I> U:II,IJ,LT,TJ,tJ K:Iv,IC,li
         y:j',}',3',)',v',j-,}-,3-,)-,}^,j^,y' o:<>,(),c) a:ii,n.,ti,;i p:j),i),|),]) q:(j,cj,(],c| g:^,tr,ir v:\\-,\\'""",
 }
-_WHOLE = "fi:h,n,ti,ii,d,fl fl:H,d,ti,fi ff:fl,ft,tf,if ll:U,H,II,11 li:h,U,H il:d,U ri:n,h un:im ct:d"
+_WHOLE = (
+    "fi:h,n,ti,ii,d,fl fl:H,d,ti,fi ff:fl,ft,tf,if ll:U,H,II,11 li:h,U,H il:d,U ri:n,h un:im ct:d"
+)
 
 
 def look_alikes() -> tuple[Counter[tuple[str, str]], Counter[str]]:

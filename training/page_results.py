@@ -14,6 +14,7 @@ from pathlib import Path
 from pydoc_data.topics import topics
 
 import pgm_post as pp
+from pgm_post.corpus import Example
 from pgm_post.evaluate.evaluation import LeftOut
 from pgm_post.evaluate.page_errors import count_errors, summarise
 from pgm_post.evaluate.text_table import table
@@ -35,12 +36,10 @@ PAGES, LINES = 25, 40
 Labelled = list[tuple[Page, str]]
 
 
-def brown_sentences(data: Path) -> list[str]:
-    """With the spaces taken out that tokenising put in."""
-    texts = (" ".join(example.text) for sample in brown(data).values() for example in sample)
-    texts = (re.sub(r"([;?!]) \1", r"\1", text) for text in texts)
-    texts = (re.sub(r" (?=[.,;:?!)]|'')|(?<=\() |(?<=``) ", "", text) for text in texts)
-    return [re.sub("``|''", '"', text) for text in texts]
+def untokenised(sentence: Example) -> str:
+    """One of Brown's sentences, with the spaces taken out that tokenising put in."""
+    text = re.sub(r"([;?!]) \1", r"\1", " ".join(sentence.text))
+    return re.sub("``|''", '"', re.sub(r" (?=[.,;:?!)]|'')|(?<=\() |(?<=``) ", "", text))
 
 
 def labelled(paths: Iterable[Path]) -> Labelled:
@@ -68,7 +67,7 @@ def page_sets(data: Path, folder: Path) -> Iterator[tuple[str, Labelled]]:
     for dpi in (100, 300):
         yield f"scans, {dpi} dpi", labelled((data / "english/scans").glob(f"*{dpi}dpi.hocr.gz"))
     yield "handwriting", list(handwriting(data / "english/ctc"))
-    sentences = brown_sentences(data)
+    sentences = [untokenised(one) for sample in brown(data).values() for one in sample]
     for number, (name, style) in enumerate(STYLES.items()):
         render(sentences, folder / str(number), range(number * PAGES, (number + 1) * PAGES), style)
         yield name, labelled([folder / str(number)])

@@ -6,7 +6,7 @@ from random import Random
 
 from faker import Faker
 
-_FORTUNES = Path("/usr/share/games/fortunes")
+FORTUNES = Path("/usr/share/games/fortunes")
 _LOCALES = ["en_US", "en_GB", "en_IE", "en_IN", "nl_NL", "it_IT"]
 _TOPICS = [
     *["art", "computers", "cookie", "education", "food", "humorists", "kids", "law", "literature"],
@@ -31,7 +31,7 @@ _LINES = (
 
 def sayings() -> list[str]:
     """What could stand in print, of Debian's `fortunes`."""
-    files = [(_FORTUNES / topic).read_text(encoding="utf-8") for topic in _TOPICS]
+    files = [(FORTUNES / topic).read_text(encoding="utf-8") for topic in _TOPICS]
     entries = [entry for file in files for entry in file.split("\n%\n")]
     texts = [" ".join(re.split(r"\n\s+-- ", entry)[0].split()) for entry in entries]
     unfit = re.compile(r"http|[-=.!?]{4}|[_*`<>|\\^~]|[^ -~]")

@@ -103,10 +103,10 @@ def count_errors(truth: str, before: str, after: str) -> Counter[str]:
     for time, words in (("before", old), ("after", new)):
         counts[f"words {time}"] = Levenshtein.distance(true, words)
         counts[f"characters {time}"] = Levenshtein.distance(" ".join(true), " ".join(words))
-    was, now = _right(true, old), _right(true, new)
+    was, now = right_words(true, old), right_words(true, new)
     counts.update(fixed=len(now - was), broken=len(was - now))
     true, old, new = map(letters_and_digits, (truth, before, after))
-    was, now = _right(true, old), _right(true, new)
+    was, now = right_words(true, old), right_words(true, new)
     counts.update({"letters fixed": len(now - was), "letters broken": len(was - now)})
     for time, words in (("before", old), ("after", new)):
         counts[f"letters {time}"] = Levenshtein.distance(true, words)
@@ -132,6 +132,7 @@ def summarise(pages: Sequence[Counter[str]], left_out: LeftOut) -> PageEvaluatio
     return PageEvaluation(len(pages), wer, cer, total["fixed"], total["broken"], left_out, letters)
 
 
-def _right(truth: list[str], words: list[str]) -> set[int]:
+def right_words(truth: list[str], words: list[str]) -> set[int]:
+    """The places in `truth` that `words` has right."""
     blocks = Levenshtein.opcodes(truth, words).as_matching_blocks()
     return {place for block in blocks for place in range(block.a, block.a + block.size)}

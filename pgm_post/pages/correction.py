@@ -130,7 +130,10 @@ def _spell(model: "Model", editor: _Editor, top: int) -> list[Readings]:
             found, shares, path = search.found, search.row_marginals, search.best(1)[0][0, 0]
             for spans, run in _matched(part, found, search.slots.row[path[path >= 0]]):
                 places = [span[:2] for span in spans]
-                text, chance = "".join(found.text[run]).rstrip().lstrip(" "), float(min(shares[run]))
+                text, chance = (
+                    "".join(found.text[run]).rstrip().lstrip(" "),
+                    float(min(shares[run])),
+                )
                 if text != (before := editor.text(places)):
                     texts = _texts(found, shares, found.start[run[0]], found.end[run[-1]])
                     chance = min(texts.pop(text, chance), 1.0)

@@ -34,6 +34,7 @@ _LIMITS = (
 )
 _HOPELESS, _UNLIKELY = 2e-4, 1e-3  # an arc's probability by itself, and in its context
 _RARE, _RAREST, _LENIENCE = -10, 6, 0.3
+_RARE_TARGET, _FAR_FETCHED, _TEMPER = -12, 0.3, 0.65
 _UNSCORED = 0.7  # more caution for text without scores: it may never have been through a recogniser
 _ROUNDS, _TRUST = 3, 200
 _COLLECTION, _DISCOUNT = 0.3, 1.0  # the share of a large collection's own words; sightings lost
@@ -157,6 +158,8 @@ class Spell(Source):
         arcs["channel"] -= (self.caution + _UNSCORED * bare) * arcs["edited"]
         rare = (_RARE - arcs["word"]).clip(0, _RAREST)
         arcs["channel"] += _LENIENCE * rare * ~arcs["edited"]
+        arcs["channel"] -= _FAR_FETCHED * (_RARE_TARGET - arcs["word"]).clip(0, _RAREST) * arcs["edited"]
+        oddity = spellings.grant_old_spellings(self.lexicon(host).frequencies)
         hopes = spellings.shares(arcs["channel"] + arcs["language"] + arcs["hope"])
         plainly = spellings.shares(arcs["channel"] + arcs["language"])
         spellings = spellings.take(np.flatnonzero((hopes + plainly > _HOPELESS) | arcs["own"]))
@@ -175,7 +178,7 @@ class Spell(Source):
         read = numbered(
             plain(glyphs.text[a:b].strip()) for a, b in pairwise(glyphs.bounds.tolist())
         )
-        gain, meant = spellings.habits(revised, rules, shift, read[arcs["stretch"]])
+        gain, meant = spellings.habits(revised, rules, shift, read[arcs["stretch"]], oddity)
         posterior = revised(gain)
         foreign = spellings.foreignness(posterior, self.orthography.unknown)
         gain += (granted := spellings.as_meant(posterior, meant))
@@ -191,6 +194,8 @@ class Spell(Source):
             )
             shares[NAME] = weight * again * (arcs["word"] < 0)
             gain += shares[NAME]
+        shares["calibration"] = (_TEMPER - 1) * spellings.steps(revised(gain))
+        gain += shares["calibration"]
         found = replace(found, score=score + gain, shares=shares)
         return _Weighed(found, spellings, revised(gain), foreign)
 

@@ -62,14 +62,16 @@ class Limits(NamedTuple):
     beam: float = 11.0  # under the best beginning
     width: int = 24
     stray: float = 6.5  # the most that edits may cost in a word that no lexicon has
-    invented: float = 2.0  # against such a word
+    invented: float = 3.5  # against such a word
     burst: float = 1.0  # for each edit after a word's first: damage comes in patches
     beside: float = 1.0  # and more for one that touches the last
     leaders: int = 5  # the beginnings that may make a `dear` edit, and not just a `cheap` one
     dear: float = 20.0
     cheap: float = 7.0
     strange: float = -15.0  # a stretch with a word this rare gets the wider search
-    doubted: float = 1.5  # as does one where the recogniser's scores raise the odds of error so much
+    doubted: float = (
+        1.5  # as does one where the recogniser's scores raise the odds of error so much
+    )
     further: float = 5.0  # the guess at what one more edit will cost
 
 

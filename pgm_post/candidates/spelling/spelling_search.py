@@ -121,7 +121,9 @@ def _walk(
                 lowest = max(lowest, leads[(at + max(kind - 1, 0)) % 4] - limits.beam)
                 least = -np.inf if kind == 1 else lowest - so_far - best - bonus
                 if kind != 1:
-                    least = max(least, -(limits.dear if n < limits.leaders else limits.cheap) - bonus)
+                    least = max(
+                        least, -(limits.dear if n < limits.leaders else limits.cheap) - bonus
+                    )
                 next_ = ahead[min(at + max(kind - 1, 0), bounds[-1])]
                 unknown += next_.spelled - limits.invented
                 known = max(lowest - so_far - unknown, -limits.stray - before.cost) - bonus

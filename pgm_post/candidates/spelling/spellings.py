@@ -1,6 +1,6 @@
 """The arcs that the search found in one document, and what the document says of its own errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,11 +8,14 @@ import numpy as np
 
 from pgm_post.candidates.spelling.channel import Rules
 from pgm_post.candidates.spelling.glyphs import decode
+from pgm_post.candidates.spelling.old_spelling import old_spellings
 from pgm_post.engine.jit import kernel
 
 # How many errors the channel's own rate counts for, and each of its confusions.
 _RATE_WEIGHT, _RULE_WEIGHT = 0.5, 0.4
-_ODDITY, _ODD_WEIGHT = 1.0, 0.3  # likewise for the writer's own spellings
+_ODD_WEIGHT = 0.3  # likewise for the writer's own spellings
+# For each share of old spellings: the chance of one, and the rise in unknown words and other oddities.
+_OLD, _NEW_WORDS, _ODD_WORDS, _RARE = 3.0, 300, 1000, -10
 _ROUNDS = 4
 _STRANGE, _FOREIGN, _NEAR = -12.0, -6.0, 12  # log frequency; prior log odds; words on each side
 
@@ -61,12 +64,29 @@ class Spellings:
 
     def revising(self, posterior: np.ndarray) -> Revised:
         """About what the graph's `posterior` would be after a change to the arcs' scores."""
-        start, posterior = self.arcs["start"], posterior + 1e-30
-        steps = np.log(posterior / np.bincount(start, posterior)[start])
+        steps = self.steps(posterior)
         return lambda change: self.shares(steps + change)
 
+    def steps(self, posterior: np.ndarray) -> np.ndarray:
+        """The log probability of each arc, once its start is reached."""
+        start, posterior = self.arcs["start"], posterior + 1e-30
+        return np.log(posterior / np.bincount(start, posterior)[start])
+
+    def grant_old_spellings(self, frequencies: Mapping[str, float]) -> float:
+        """Raise the words as read by what the document shows of its writer's own spellings.
+
+        Returns how many times likelier than usual all such spellings are.
+        """
+        own = np.flatnonzero(self.arcs["own"] & (self.arcs["word"] < 0))
+        word = self.arcs["word"][own]
+        modern, share = old_spellings(self.word[own], word, frequencies)
+        unknown = np.log1p(_NEW_WORDS * share) * (word < _RARE)
+        with np.errstate(divide="ignore"):
+            self.arcs["channel"][own] += np.logaddexp(unknown, np.log(_OLD * share) + modern - word)
+        return 1 + _ODD_WORDS * share.max(initial=0)
+
     def habits(
-        self, revised: Revised, rules: Rules, shift: np.ndarray, read: np.ndarray
+        self, revised: Revised, rules: Rules, shift: np.ndarray, read: np.ndarray, odd: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Fit the channel to this document, by EM: what is misread, and what is the writer's.
 
@@ -80,7 +100,7 @@ class Spellings:
         exposure = doubt.sum() * rules.often, len(doubt) * rules.often
         errors, variants = exposure[0] @ chance, exposure[1] @ rules.variant
         here = chance[rule] * doubt[self.arcs["start"][owner]] + 1e-30
-        gain, meant, noise, oddity = np.zeros(size), np.zeros(len(rule)), 1.0, 1.0
+        gain, meant, noise, oddity = np.zeros(size), np.zeros(len(rule)), 1.0, odd
 
         def elsewhere(counts: np.ndarray) -> np.ndarray:
             return counts.sum() - np.bincount(read[owner], counts)[read[owner]]
@@ -89,7 +109,7 @@ class Spellings:
             meant = oddity * rules.variant[rule] / (oddity * rules.variant[rule] + noise * here)
             counts = revised(gain)[owner]
             noise = (elsewhere(counts * (1 - meant)) + _RATE_WEIGHT) / (errors + _RATE_WEIGHT)
-            oddity = (elsewhere(counts * meant) + _ODDITY * _ODD_WEIGHT) / (variants + _ODD_WEIGHT)
+            oddity = (elsewhere(counts * meant) + odd * _ODD_WEIGHT) / (variants + _ODD_WEIGHT)
             others = np.bincount(rule, counts)[rule] - np.bincount(witness, counts)[witness]
             expected = noise * exposure[0][rule] * chance[rule]
             expected += oddity * exposure[1][rule] * rules.variant[rule]
