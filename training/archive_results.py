@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import tarfile
 import tempfile
 import time
 import warnings
@@ -104,12 +103,8 @@ def languages(args: argparse.Namespace) -> Rows:
 
 def harm(args: argparse.Namespace) -> Rows:
     model, common, random = pp.load("english"), set(commonest(5000)), Random(0)
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(args.data / "archives" / "icdar-en" / "train.tar.gz") as archive:
-            archive.extractall(folder, filter="data")
-        texts = kinds(args.data, sorted(Path(folder).glob("*/*.gt.txt")))
     yield ["", "words", "changed in 1,000", "planted errors mended"]
-    for kind, passages in texts.items():
+    for kind, passages in kinds(args.data).items():
         pairs = [(text, planted(text, common, random)) for text in passages]
         counts = (count_errors(t, read, pp.correct_text(model, read).text) for t, read in pairs)
         total = sum(counts, Counter[str]())

@@ -46,7 +46,8 @@ CARD = {
         },
         {
             "name": "For spelling on pages: what Tesseract 5.3 misread in Pedro Barcha's scans of "
-            "old books, and what it, Ocrad, GOCR and a template matcher misread in rendered print",
+            "old books, what it, Ocrad, GOCR and a template matcher misread in rendered print, "
+            "and a composed list of glyphs that look alike",
             "terms": "only the recognisers' habits are learned; none of the text is kept",
         },
     ],
@@ -57,6 +58,19 @@ CARD = {
 def word_frequencies() -> Frequencies:
     listed = wordfreq.get_frequency_dict("en").items()
     return {(word,): share for word, share in listed if WORD.fullmatch(word)}
+
+
+def misreadings(listed: Frequencies, printed: set[str]) -> set[tuple[str]]:
+    """The list was counted partly from OCR, so it has "tbe": rare, and one slip from "the"."""
+    likely = [pair for pair, chance in defaults().channel.chances.items() if chance > 1e-3]
+    found = set()
+    for (word,), share in list(listed.items())[:5000]:
+        for true, read in filter(all, likely):
+            for at in (at for at in range(len(word)) if word.startswith(true, at)):
+                other = word[:at] + read + word[at + len(true) :]
+                if other not in printed and listed.get((other,), 1) < share / 1000:
+                    found.add((other,))
+    return found
 
 
 def rounded(table: Table) -> Table:
@@ -70,7 +84,8 @@ def rounded(table: Table) -> Table:
 def build(data: Path) -> Model:
     listed, paragraphs, tagged = word_frequencies(), books(data, "train"), ewt(data, "train")
     printed = book_trigrams(paragraphs, {word for (word,) in listed}, LEAST_GAIN_IN_BOOKS)
-    common = dict(list(listed.items())[:LISTED_WORDS])
+    misread = misreadings(listed, {gram[0] for gram in printed.log_probabilities})
+    common = {word: listed[word] for word in list(listed)[:LISTED_WORDS] if word not in misread}
     model = fit(graph, Corpus(tagged, [common], [pruned_trigrams(LEAST_GAIN), printed]))
     learned = [
         replace(factor, table=rounded(factor.table)) if factor.reach > 1 else factor

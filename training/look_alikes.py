@@ -18,14 +18,14 @@ _GROUPS = {
 # A printed glyph that falls apart, and its pieces. Letters that touch are read the other way round.
 _PIECES = {
     6: "h:li m:rn,in n:ii u:ii d:cl w:vv H:II",
-    2: """h:ii,ti,lr,Ii,l),tl m:ni,iu,nn,ru,ui,ra,iii,rr n:ri,ir,ti,it,rr,u. u:ti,it,n.,ri,ll b:li,l),lj,Ij,I)
-        d:il,tl,ci,<l,(l,rl w:iv,vi,tv,rv,\\v,vr k:lc,Ic,lt,li H:Il,ll,lI,11,TI,IT M:Al,AI,Ai,IM,Il,II,ll,Vl
-        W:VV,AV,\\V,Vv,vV N:IS,Is,iN R:It,lt,Ii,li,I{ B:Ii,li,I3,13,lI D:I),l),I> U:II,IJ,LT,TJ,tJ K:Iv,IC,li
-        y:j',}',3',)',v',j-,}-,3-,)-,}^,j^,y' o:<>,(),c) a:ii,n.,ti,;i p:j),i),|),]) q:(j,cj,(],c| g:^,tr,ir v:\\-,\\'""",
+    2: r"""h:ii,ti,lr,Ii,l),tl m:ni,iu,nn,ru,ui,ra,iii,rr n:ri,ir,ti,it,rr,u. u:ti,it,n.,ri,ll
+        b:li,l),lj,Ij,I) d:il,tl,ci,<l,(l,rl w:iv,vi,tv,rv,\v,vr k:lc,Ic,lt,li o:<>,(),c)
+        H:Il,ll,lI,11,TI,IT M:Al,AI,Ai,IM,Il,II,ll,Vl W:VV,AV,\V,Vv,vV N:IS,Is,iN K:Iv,IC,li
+        R:It,lt,Ii,li,I{ B:Ii,li,I3,13,lI D:I),l),I> U:II,IJ,LT,TJ,tJ a:ii,n.,ti,;i v:\-,\'
+        y:j',}',3',)',v',j-,}-,3-,)-,}^,j^,y' p:j),i),|),]) q:(j,cj,(],c| g:^,tr,ir""",
 }
-_WHOLE = (
-    "fi:h,n,ti,ii,d,fl fl:H,d,ti,fi ff:fl,ft,tf,if ll:U,H,II,11 li:h,U,H il:d,U ri:n,h un:im ct:d"
-)
+_WHOLE = """fi:h,n,ti,ii,d,fl fl:H,d,ti,fi ff:fl,ft,tf,if ll:U,H,II,11 li:h,U,H il:d,U ri:n,h
+    un:im ct:d"""
 
 
 def look_alikes() -> tuple[Counter[tuple[str, str]], Counter[str]]:

@@ -13,7 +13,7 @@ import torch
 
 from pgm_post.errors import Error
 
-_BEFORE, _AFTER = 160, 14  # characters of context, at least
+_BEFORE, _AFTER = 60, 7  # characters of context, at least
 _WINDOW, _TOKENS = 700, 1500  # characters with questions in one tree; tokens in one batch
 _BROKEN = re.compile(r"(?<=[^\W\d_])[-¬]\s+(?=[a-zß-ÿ])")
 

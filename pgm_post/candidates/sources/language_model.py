@@ -40,8 +40,8 @@ class LanguageModel(Source):
     takes = (lambda value: isinstance(value, str | dict), "a hub name, a folder or a dict")
 
     name: str
-    weight: float = 0.6
-    above: float = 0.004
+    weight: float = 0.4
+    above: float = 0.045
 
     @classmethod
     def fit(cls, options: Any, host: Host, corpus: Corpus) -> Self:
@@ -57,10 +57,7 @@ class LanguageModel(Source):
     def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
         posterior, share = host.posterior(found, lattices), np.zeros(len(found))
         # The graph's say falls as the neural model's rises. The evidence keeps its own.
-        evidence = found.shares.get("channel", 0.0) + np.where(
-            found.shares.get("spelling", 0.0), 0, found.score - found.shares.get("channel", 0.0)
-        )
-        evidence += found.shares.get("document words", 0.0) * (found.shares.get("spelling", 0) != 0)
+        evidence = found.score - found.shares.get("spelling", 0.0)
         kept, doubts, documents = np.ones(len(found), bool), [], []
         for lattice, best in zip(lattices, host.best(found, lattices), strict=True):
             gap = "" if lattice.unit == "character" else host.separator

@@ -3,10 +3,10 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,9 +14,10 @@ import numpy as np
 from pgm_post.candidates.recurrence import NAME, numbered, recurrence
 from pgm_post.candidates.source import Candidates, Host, Source
 from pgm_post.candidates.spelling import format_one  # noqa: F401 (it lets old files open)
-from pgm_post.candidates.spelling.channel import Channel, Pair, Rules, confusions, substrings, tally
+from pgm_post.candidates.spelling.channel import Channel, Rules, tally
+from pgm_post.candidates.spelling.collection import Collection, documents
 from pgm_post.candidates.spelling.default import defaults
-from pgm_post.candidates.spelling.glyphs import Glyphs, straight
+from pgm_post.candidates.spelling.glyphs import Glyphs
 from pgm_post.candidates.spelling.lexicon import Lexicon
 from pgm_post.candidates.spelling.orthography import Orthography
 from pgm_post.candidates.spelling.search_tables import Limits, Print
@@ -28,17 +29,19 @@ from pgm_post.errors import Error, did_you_mean
 from pgm_post.lattice import Lattice
 from pgm_post.stored import stored
 
+# The search at common words, at strange ones, and at those once a collection has been read.
 _LIMITS = (
     Limits(margin=8.0, beam=8.0, width=8, leaders=1, dear=10.0),
     Limits(width=20),
+    Limits(width=36, leaders=10),
 )
-_HOPELESS, _UNLIKELY = 2e-4, 1e-3  # an arc's probability by itself, and in its context
-_RARE, _RAREST, _LENIENCE = -10, 6, 0.3
-_RARE_TARGET, _FAR_FETCHED, _TEMPER = -12, 0.3, 0.65
+_HOPELESS, _UNLIKELY = 2e-4, 4e-3  # an arc's probability by itself, and in its context
+# The frequencies of rare words are guesses: each nat under `_RARE` counts for less in a word as
+# read, and each under `_RARE_TARGET` for more in a correction.
+_RARE, _RARE_TARGET, _RAREST, _LENIENCE = -10, -12, 6, 0.3
+_TEMPER = 0.65  # an exponent on the posterior, as the factors are not independent witnesses
 _UNSCORED = 0.7  # more caution for text without scores: it may never have been through a recogniser
 _ROUNDS, _TRUST = 3, 200
-_COLLECTION, _DISCOUNT = 0.3, 1.0  # the share of a large collection's own words; sightings lost
-_MOST_WORDS = 200_000
 _USERS_WORD, _USERS_SHARE = 2e-5, 0.2
 
 
@@ -104,19 +107,15 @@ class Spell(Source):
         """Count confusions and words under the posterior, and read everything again with them."""
         speller = self
         for _ in range(_ROUNDS):
-            counts, seen, words = Counter[Pair](), Counter[str](), Counter[str]()
-            for lattice in (one for batch in batches for one in _documents(batch)):
+            seen = Collection()
+            for lattice in (one for batch in batches for one in documents(filter(_spelled, batch))):
                 glyphs = Glyphs.of(lattice)
-                _count(glyphs, speller._weighed(glyphs, lattice, host), counts, seen, words)
-                if len(words) > 2 * _MOST_WORDS:
-                    words = Counter(dict(words.most_common(_MOST_WORDS)))
-            if not seen:
+                weighed = speller._weighed(glyphs, lattice, host)
+                seen.add(glyphs, weighed.spellings, weighed.posterior)
+            if not seen.printed:
                 return self
-            share = _COLLECTION / (words.total() + 3000)
-            common = words.most_common(_MOST_WORDS)
-            collected = {w: (n - _DISCOUNT) * share for w, n in common if n > _DISCOUNT + 0.05}
-            channel = self.channel.learned(counts, seen, _TRUST)
-            speller = replace(self, channel=channel, collected={**self.collected, **collected})
+            channel = self.channel.learned(seen.confused, seen.printed, _TRUST)
+            speller = replace(self, channel=channel, collected={**self.collected, **seen.shares()})
         return speller
 
     def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
@@ -151,18 +150,22 @@ class Spell(Source):
         scores = np.bincount(number, found.arcs["language"] + found.arcs["channel"])
         return states, scores - _alone(states, host, 1)
 
-    def _weighed(self, glyphs: Glyphs, lattice: Lattice, host: Host) -> _Weighed:
-        spellings, rules, shift = self._search(glyphs, glyphs.bounds, host, editing=True)
-        spellings = spellings.distinct()
+    def _hopeful(self, glyphs: Glyphs, spellings: Spellings, host: Host) -> tuple[Spellings, float]:
+        """The arcs that the graph could still choose, and how odd the writer's spelling is."""
         arcs, bare = spellings.arcs, not len(glyphs.rivals) and np.isnan(glyphs.confidence).all()
-        arcs["channel"] -= (self.caution + _UNSCORED * bare) * arcs["edited"]
-        rare = (_RARE - arcs["word"]).clip(0, _RAREST)
-        arcs["channel"] += _LENIENCE * rare * ~arcs["edited"]
-        arcs["channel"] -= _FAR_FETCHED * (_RARE_TARGET - arcs["word"]).clip(0, _RAREST) * arcs["edited"]
+        edited, word = arcs["edited"], arcs["word"]
+        arcs["channel"] -= (self.caution + _UNSCORED * bare) * edited
+        rare = (np.where(edited, _RARE_TARGET, _RARE) - word).clip(0, _RAREST)
+        arcs["channel"] += _LENIENCE * np.where(edited, -rare, rare)
         oddity = spellings.grant_old_spellings(self.lexicon(host).frequencies)
         hopes = spellings.shares(arcs["channel"] + arcs["language"] + arcs["hope"])
         plainly = spellings.shares(arcs["channel"] + arcs["language"])
-        spellings = spellings.take(np.flatnonzero((hopes + plainly > _HOPELESS) | arcs["own"]))
+        return spellings.take(np.flatnonzero((hopes + plainly > _HOPELESS) | arcs["own"])), oddity
+
+    def _weighed(self, glyphs: Glyphs, lattice: Lattice, host: Host) -> _Weighed:
+        """The graph's posterior tells the document's habits, and those revise the arcs' scores."""
+        spellings, rules, shift = self._search(glyphs, glyphs.bounds, host, editing=True)
+        spellings, oddity = self._hopeful(glyphs, spellings.distinct(), host)
         arcs, states = spellings.arcs, _states(spellings, host)
 
         last = arcs["end"] == len(glyphs)
@@ -211,7 +214,8 @@ class Spell(Source):
         local = Lexicon.of(
             {w: p for w, p in own.items() if p > lexicon.frequencies.get(w, -99) + 2}
         )
-        found = search(bounds, editing, options, lexicon.arrays, local.arrays, style, *_LIMITS)
+        limits = _LIMITS[0], _LIMITS[2 if self.collected else 1]
+        found = search(bounds, editing, options, lexicon.arrays, local.arrays, style, *limits)
         return Spellings.of(*found), rules, options.shift
 
     def _prepared(self, host: Host) -> tuple[Lexicon, Print]:
@@ -270,39 +274,3 @@ def _alone(states: np.ndarray, host: Host, exponent: float) -> np.ndarray:
     """What the graph gives each state with no words around it."""
     frequencies = host.vocabulary.log_frequencies
     return exponent * frequencies[states] if exponent and len(frequencies) else 0.0 * states
-
-
-def _documents(lattices: Sequence[Lattice]) -> Iterator[Lattice]:
-    """The lines of a file, which `read` gives one by one, joined again."""
-
-    def file_of(one: Lattice) -> object:
-        return (one.id.rpartition(":")[0], one.kind) if isinstance(one.id, str) else id(one)
-
-    for _, group in groupby(filter(_spelled, lattices), file_of):
-        lines = list(group)
-        gap = [("\n", 100.0 if lines[0].kind == "confidence" else 1.0)]
-        context = dict(lines[0].context)
-        for name, default in (("word_confidence", None), ("fixed", False)):
-            each = [one.context.get(name, [default] * len(one.positions)) for one in lines]
-            context[name] = [value for values in each for value in (*values, default)][:-1]
-        positions = [position for one in lines for position in (*one.positions, gap)][:-1]
-        yield replace(lines[0], positions=positions, context=context)
-
-
-def _count(glyphs: Glyphs, weighed: _Weighed, counts: Any, seen: Any, words: Any) -> None:
-    """Add one document's expected confusions, printed substrings and words."""
-    found, spellings, posterior, _ = weighed
-    seen.update(substrings(straight(glyphs.text).replace("\0", "")))
-    for row in np.flatnonzero(posterior > 0.02).tolist():
-        share = float(posterior[row])
-        if word := spellings.word[row]:
-            words[word] += share
-        if spellings.arcs["edited"][row]:
-            read = glyphs.text[found.start[row] : found.end[row]].replace("\0", "")
-            if found.text[row].count("-") > read.count("-") and found.text[row][:-1].count(" "):
-                continue  # a broken word's hyphen, which is no confusion of glyphs
-            for (printed, taken), _ in confusions(straight(found.text[row]), straight(read)):
-                if "\n" not in printed + taken:
-                    counts[printed, taken] += share
-                    seen[printed] += share
-                    seen[taken] -= share * (0 < len(taken) < 3)

@@ -29,6 +29,13 @@ _STRAY_HYPHEN, _HYPHEN_LOST = -6.0, -7.5
 _FAINTEST, _RAREST_VARIANT = 2e-6, 1e-8
 _FRESH = 1.5
 _UNPROMPTED_CAPITAL = re.compile(r"[\w,;]\n[A-ZÀ-Þ]")
+# What the outline of print looks too near to judge: a comma where a sentence may end with the line,
+# and quotation marks that are not closed.
+_SUSPECT_MARKS = (
+    re.compile(r",(?=\n(?:\W?[A-Z]|$))"),
+    re.compile(r"(?<!\S)‘(?![^‘]{1,150}[’'](?!\w))"),
+    re.compile(r"(?<!\S)“(?![^“]{1,300}[”\"])"),
+)
 _TRUST = 0.97  # in the probabilities of a recogniser that gives them
 
 
@@ -63,8 +70,8 @@ class Channel:
     read: tuple[str, ...] = ()
     chance: np.ndarray = field(default_factory=lambda: np.zeros(0))
     often: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    doubt: np.ndarray = field(default_factory=lambda: np.zeros(10))
-    rivalry: np.ndarray = field(default_factory=lambda: np.zeros(14))
+    doubt: np.ndarray = field(default_factory=lambda: np.zeros(13))
+    rivalry: np.ndarray = field(default_factory=lambda: np.zeros(20))
     variants: Mapping[Pair, float] = field(default_factory=dict)
 
     @cached_property
@@ -148,17 +155,21 @@ class Channel:
         rank = np.arange(len(at)) - np.searchsorted(at, at)
         own = score, score**2, score < 1e-3, np.log1p(rank), np.log(chance[pair] + 1e-5) / 4
         gap = np.log(1.03 - (score / (glyphs.scores[at] + 1e-6)).clip(max=1))
-        return np.column_stack([np.ones(len(at)), *own, gap, doubts(glyphs)[at, :7]])
+        return np.column_stack([np.ones(len(at)), *own, gap, doubts(glyphs)[at]])
 
 
 def doubts(glyphs: Glyphs) -> np.ndarray:
     """What the recogniser's scores say of each position. All is 0 for text without any."""
     known, doubt = ~np.isnan(glyphs.confidence), np.nan_to_num(1 - glyphs.confidence)
     listed = len(glyphs.rivals) > 0.2 * len(glyphs)
-    features = np.zeros((len(glyphs), 10))
+    features = np.zeros((len(glyphs), 13))
     if known.any():
         word = known, doubt, known * np.log(doubt + 0.02) / 2
         features[:, 0 if listed else 7 :][:, :3] = np.column_stack(word)
+        read = np.flatnonzero(glyphs.codes)
+        for column, marks in enumerate(_SUSPECT_MARKS, 10):
+            found = [mark.start() for mark in marks.finditer(glyphs.text.replace("\0", ""))]
+            features[read[found], column] = 1
     if listed:
         second = np.zeros(len(glyphs))
         np.maximum.at(second, glyphs.rival_at, glyphs.rival_scores)

@@ -63,8 +63,7 @@ class Limits(NamedTuple):
     width: int = 24
     stray: float = 6.5  # the most that edits may cost in a word that no lexicon has
     invented: float = 3.5  # against such a word
-    burst: float = 1.0  # for each edit after a word's first: damage comes in patches
-    beside: float = 1.0  # and more for one that touches the last
+    burst: float = 1.5  # for an edit that touches the last one: damage comes in patches
     leaders: int = 5  # the beginnings that may make a `dear` edit, and not just a `cheap` one
     dear: float = 20.0
     cheap: float = 7.0

@@ -107,8 +107,7 @@ def _walk(
                 shift = min(shift, options.shift[at + later])
             for n in range(counts[here] if first < last else 0):
                 before = pool[waiting[here, n]]
-                damaged = before.case > 0 and before.cost < 0
-                bonus = shift + damaged * (limits.burst + limits.beside * (before.row >= 0))
+                bonus = shift + limits.burst * (before.case > 0 and before.row >= 0)
                 so_far = before.channel + before.language + before.hope
                 unknown = style.unknown + (before.spelled if before.case else 0)
                 node, near = (before.node, before.local) if before.case else (0, 0)

@@ -14,8 +14,8 @@ from pgm_post.engine.jit import kernel
 # How many errors the channel's own rate counts for, and each of its confusions.
 _RATE_WEIGHT, _RULE_WEIGHT = 0.5, 0.4
 _ODD_WEIGHT = 0.3  # likewise for the writer's own spellings
-# For each share of old spellings: the chance of one, and the rise in unknown words and other oddities.
-_OLD, _NEW_WORDS, _ODD_WORDS, _RARE = 3.0, 300, 1000, -10
+# By the share of old spellings: the chance of one; the rise in unknown words, and in oddities.
+_OLD, _NEW_WORDS, _ODD_WORDS, _RARE = 3.0, 60, 1000, -10
 _ROUNDS = 4
 _STRANGE, _FOREIGN, _NEAR = -12.0, -6.0, 12  # log frequency; prior log odds; words on each side
 
@@ -135,7 +135,11 @@ class Spellings:
         arcs = self.arcs
         small = np.array([text[:1].islower() for text in self.text]) & (arcs["word"] < 0)
         ours, theirs = 0.04 + unknown, 0.6 + 0.4 * unknown
-        odds = np.where(arcs["word"] < _STRANGE, theirs / ours, (1 - theirs) / (1 - ours))
+        odds = np.where(
+            arcs["word"] + arcs["channel"].clip(0) < _STRANGE,
+            theirs / ours,
+            (1 - theirs) / (1 - ours),
+        )
         each = np.bincount(arcs["stretch"], posterior * small * np.log(odds))
         return np.convolve(each, np.ones(2 * _NEAR + 1))[_NEAR:-_NEAR] + _FOREIGN
 
