@@ -45,9 +45,7 @@ def _respelled(text: str) -> str:
     """Composed: some words take a spelling of the seventeenth century."""
     random = Random(text)
     for pattern, old in _OLD:
-        text = re.sub(
-            pattern, lambda m, old=old: m.expand(old) if random.random() < 0.4 else m[0], text
-        )
+        text = re.sub(pattern, lambda m, old=old: old if random.random() < 0.4 else m[0], text)
     return text
 
 

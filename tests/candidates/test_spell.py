@@ -67,10 +67,10 @@ def test_another_script_is_spelled_from_its_choices():
 
 def test_calibration_learns_a_confusion_and_training_inherits_it(command, tmp_path):
     truth = "\n".join(SENTENCES * 4)
-    model, seen = speller(), lattice("The c#t s#w a z#p.")
-    assert best(model, seen) != ["The cat saw a zap."]
+    model, seen = speller(), lattice("The c#t s#w a tom#to.")
+    assert best(model, seen) != ["The cat saw a tomato."]
     model = model.calibrate([lattice(truth.replace("a", "#"), truth)] * 3)
-    assert best(model, seen) == ["The cat saw a zap."]
+    assert best(model, seen) == ["The cat saw a tomato."]
 
     old, new = tmp_path / "old.safetensors", tmp_path / "new.safetensors"
     model.save(old)

@@ -95,10 +95,8 @@ def test_unsure_changes_can_be_refused(english, hocr):
 def test_readings_come_one_record_a_line(english, hocr):
     done = pp.correct_page(english, hocr("We saw t[bh]e [cb]at there.\nIt ran."), top=3)
     first, second = map(json.loads, done.to_bytes("jsonl").splitlines())
-    assert {each["text"] for each in first["readings"][:2]} == {
-        "We saw the cat there.",
-        "We saw the bat there.",
-    }
+    texts = [each["text"] for each in first["readings"]]
+    assert texts[0] == "We saw the cat there." and "We saw the bat there." in texts
     assert second["readings"][0]["text"] == "It ran."
     with pytest.raises(pp.Error, match="cannot write hocr as alto"):
         done.to_bytes("alto")

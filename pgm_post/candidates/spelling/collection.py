@@ -40,7 +40,7 @@ class Collection:
             self.words = Counter(dict(self.words.most_common(_MOST_WORDS)))
 
     def shares(self) -> dict[str, float]:
-        """Each word's probability. One sighting does not count, or it would vouch for itself."""
+        """Each word's probability. One sighting does not count: none vouches for itself."""
         share = _SHARE / (self.words.total() + _SHORT)
         common = self.words.most_common(_MOST_WORDS)
         return {word: (n - _DISCOUNT) * share for word, n in common if n > _DISCOUNT + 0.05}

@@ -1,7 +1,7 @@
 """How much of a document is in old spelling, clipped for verse, or in dialect."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -38,7 +38,7 @@ def _modernised(word: str) -> frozenset[str]:
 
 
 def old_spellings(
-    words: Sequence[str], own: np.ndarray, frequencies: Mapping[str, float]
+    words: np.ndarray, own: np.ndarray, frequencies: Mapping[str, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """For the words of a document, with their `own` log frequencies: that of each one's modern
     spelling, or minus infinity, and the share of such spellings among the other words."""
