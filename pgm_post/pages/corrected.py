@@ -45,7 +45,8 @@ class CorrectedPage:
         """One line for each printed line. A string keeps its own spaces and line ends."""
         if self._source is not None:
             text = self._page.rewrite(self._corrections).decode(errors="surrogatepass")
-            return text if self._source.endswith("\n") else text.removesuffix("\n")
+            ends = iter(re.findall(r"\r\n?|\n", self._source))
+            return re.sub("\n", lambda _: next(ends, ""), text)
         text = self._page.corrected(self._corrections)
         return text if self._spaced else unspaced(text)
 

@@ -35,12 +35,12 @@ _LIMITS = (
     Limits(width=20),
     Limits(width=36, leaders=10),
 )
-_HOPELESS, _UNLIKELY = 2e-4, 4e-3  # an arc's probability by itself, and in its context
+_HOPELESS, _UNLIKELY = 2e-4, 4e-4  # an arc's probability by itself, and in its context
 # The frequencies of rare words are guesses: each nat under `_RARE` counts for less in a word as
 # read, and each under `_RARE_TARGET` for more in a correction.
-_RARE, _RARE_TARGET, _RAREST, _LENIENCE = -10, -12, 6, 0.3
+_RARE, _RARE_TARGET, _RAREST, _LENIENCE, _SHORT = -10, -12, 6, 0.3, 3.0
 _TEMPER = 0.65  # an exponent on the posterior, as the factors are not independent witnesses
-_UNSCORED = 0.7  # more caution for text without scores: it may never have been through a recogniser
+_UNSCORED = 1.3  # more caution for text without scores: it may never have been through a recogniser
 _ROUNDS, _TRUST = 3, 200
 _USERS_WORD, _USERS_SHARE = 2e-5, 0.2
 
@@ -157,6 +157,9 @@ class Spell(Source):
         arcs["channel"] -= (self.caution + _UNSCORED * bare) * edited
         rare = (np.where(edited, _RARE_TARGET, _RARE) - word).clip(0, _RAREST)
         arcs["channel"] += _LENIENCE * np.where(edited, -rare, rare)
+        # A list lacks many long words but few short ones, which the character model cannot know.
+        short = np.flatnonzero(word < _RARE - _RAREST)
+        arcs["channel"][short] -= [_SHORT * (len(one) < 4) for one in spellings.word[short]]
         oddity = spellings.grant_old_spellings(self.lexicon(host).frequencies)
         hopes = spellings.shares(arcs["channel"] + arcs["language"] + arcs["hope"])
         plainly = spellings.shares(arcs["channel"] + arcs["language"])
@@ -197,10 +200,10 @@ class Spell(Source):
             )
             shares[NAME] = weight * again * (arcs["word"] < 0)
             gain += shares[NAME]
-        shares["calibration"] = (_TEMPER - 1) * spellings.steps(revised(gain))
+        shares["calibration"] = (_TEMPER - 1) * spellings.steps(sharp := revised(gain))
         gain += shares["calibration"]
         found = replace(found, score=score + gain, shares=shares)
-        return _Weighed(found, spellings, revised(gain), foreign)
+        return _Weighed(found, spellings, sharp, foreign)
 
     def _search(
         self, glyphs: Glyphs, bounds: np.ndarray, host: Host, editing: bool
