@@ -26,7 +26,7 @@ _SPREAD = 0.1  # how much of a character's share of all misreadings any letter m
 _UNSEEN = {_ANY_LETTER: 1e-8, _ANY_MARK: 3e-7}
 _OWN_LETTER, _ACCENT_LOST, _ACCENT_GAINED = 2e-5, 1e-2, 1e-4
 _STRAY_HYPHEN, _HYPHEN_LOST = -6.0, -7.5
-_FAINTEST, _RAREST_VARIANT = 2e-6, 1e-8
+_FAINTEST, _RAREST_VARIANT, _USUAL = 2e-6, 1e-8, 2e-3
 _FRESH = 1.5
 _UNPROMPTED_CAPITAL = re.compile(r"[\w,;]\n[A-ZÀ-Þ]")
 # What the outline of print looks too near to judge: a comma where a sentence may end with the line,
@@ -251,6 +251,8 @@ def _rules(channel: Channel, letters: str) -> Rules:
             codes = [*map(ord, printed), 0, 0, 0][:3]
             alike = printed.lower() != read.lower() and _base(printed or " ") == _base(read or "?")
             variant = channel.variants.get((printed.lower(), read.lower()), _RAREST_VARIANT)
+            # Variants were counted in transcriptions, which keep a few of the usual misreadings.
+            variant /= 1 + (channel.chances.get((printed, read), 0) / _USUAL) ** 4
             variant = max(variant, _ACCENT_GAINED / 3 * (alike and len(printed + read) == 2))
             rows.append((len(read), *codes, chance, often[printed], variant))
             if printed == "'":

@@ -23,6 +23,9 @@ _STEPS = [
         (r"'(?!s$)", "e"),
         (r"^d(?=[aei])", "th"),
         (r"ae|ai(?=[^aeiou])", "o"),
+        (r"th(?=[aeiouäöü][^aeiouy]*[aeiouäöülnt]|s?$)", "t"),
+        (r"c(?=[aoulr])", "k"),
+        (r"(?<=\w\w\w)ir(?=t|en|ung)", "ier"),
     )
 ]
 _RARE, _COMMONER = -11.5, 2.5  # a log frequency; nats by which today's spelling must lead

@@ -13,7 +13,7 @@ OUTLINE = " aAUMI0.,;:!?'\"()-—$&*/%#"
 SPACE, SMALL, CAPITALISED, CAPITALS, MIXED, INITIAL, DIGIT, STOP = range(8)
 APOSTROPHE, HYPHEN, DASH = map(OUTLINE.index, "'-—")
 _ALIKE = str.maketrans("‘’“”„«»[]–‐⸗¬£€¢", '\'\'"""""()—---$$$')
-_PLAIN = str.maketrans({"ſ": "s", "æ": "ae", "œ": "oe", "’": "'"})
+_PLAIN = str.maketrans({"ſ": "s", "ß": "ss", "æ": "ae", "œ": "oe", "’": "'"})
 
 _LETTERS = r"(?:[^\W\d_]|[\u0300-\u036f\u0900-\u0963])+"
 WORD = re.compile(rf"{_LETTERS}(?:['’]{_LETTERS})*")
