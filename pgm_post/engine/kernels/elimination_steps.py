@@ -39,12 +39,24 @@ class Room(NamedTuple):
 @kernel
 def new_room(program: Program, like: np.ndarray, alone: bool) -> Room:
     """Zeros of the type of `like`, whose rows begin with lines of the cache."""
-    work, widest = program.out[-1] // LANES + 2 if alone else program.out[-1], program.size.max()
-    ends = np.array([1, work, len(program.size), widest, widest]).cumsum() * LANES
-    space = np.zeros(ends[4] + LANES, like.dtype)
+    widest = 0
+    for size in program.size:
+        widest = max(widest, size * LANES)
+    work = LANES * (2 + program.out[-1] // LANES if alone else program.out[-1])
+    peaks = LANES + work
+    terms = peaks + LANES * len(program.size)
+    plain = terms + widest
+    space = np.empty(plain + widest + LANES, like.dtype)
+    for at in range(len(space)):
+        space[at] = 0
     space = space[-np.int64(space.ctypes.data) % 64 // space.itemsize :]
-    a, b, c, d, e = ends[0], ends[1], ends[2], ends[3], ends[4]
-    return Room(space[:a], space[a:b], space[b:c], space[c:d], space[d:e])
+    return Room(
+        space[:LANES],
+        space[LANES:peaks],
+        space[peaks:terms],
+        space[terms:plain],
+        space[plain : plain + widest],
+    )
 
 
 @inlined

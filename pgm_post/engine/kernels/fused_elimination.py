@@ -52,8 +52,8 @@ class FusedElimination:
         states = np.empty((len(scores), top, len(self.plan.sizes)), np.int64)
         totals = np.empty((len(scores), top), scores.dtype)
         alone = len(scores) <= _FEW_ITEMS and self.plan.message_entries >= 4 * len(self.plan.steps)
-        numbers = np.arange(LANES, dtype=scores.dtype) if alone else None
-        self._run(lambda *own: _best(*own, summed, states, totals, numbers), scores, lengths)
+        way = (np.arange(LANES, dtype=scores.dtype), None) if alone else (None, True)
+        self._run(lambda *own: _best(*own, summed, states, totals, *way), scores, lengths)
         return states, totals
 
     def gradients(
@@ -105,18 +105,22 @@ def _best(
     states: np.ndarray,
     totals: np.ndarray,
     numbers: np.ndarray | None,
+    together: bool | None,
 ) -> None:
-    """With the lanes' `numbers`, the items go one by one."""
+    """With the lanes' `numbers`, the items go one by one; else `together`.
+
+    The way not taken is None, which keeps numba from compiling it.
+    """
     lanes, room = LANES if numbers is None else 1, new_room(program, evidence, numbers is not None)
     steps, top, work = len(program.size), totals.shape[1], room.work
-    widest = -(-program.size.max() // LANES) * LANES
+    widest = -(-len(room.terms) // LANES**2) * LANES
     options, regrets = np.empty(top * widest, work.dtype), np.empty((3, top), work.dtype)
     parents, choices = np.empty((steps, top), np.int64), np.empty((steps, top), np.int64)
     for block in range(0, len(items), lanes):
         own = items[block : block + lanes]
-        if numbers is None:
+        if together is not None:
             scores = forward(program, tables, room, summed, evidence, lengths, own)
-        else:
+        if numbers is not None:
             given, length = evidence[own[0]], lengths[own[0]]
             scores = forward_alone(program, tables, room, summed, given, length, numbers)
         for lane, item in enumerate(own):
