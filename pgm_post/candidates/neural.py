@@ -60,6 +60,8 @@ def gains(
     name: str, device: torch.device, documents: Sequence[tuple[str, Sequence[Question]]]
 ) -> Iterator[list[float]]:
     """For each question, log P(the text with each rival) - log P(the text)."""
+    if not any(asked for _, asked in documents):
+        return
     tokeniser, model = opened(name, device)
     trees = [_tree(tokeniser, text, run) for text, asked in documents for run in _runs(asked)]
     scores: list[float] = []

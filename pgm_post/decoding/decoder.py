@@ -133,7 +133,8 @@ class Decoder:
                 if isinstance(record, BadRecord):
                     answers[at] = refuse(record.reason)
                 else:
-                    kinds.setdefault(record.kin, {})[at] = self.prepared(record)
+                    lattice = self.prepared(record)
+                    kinds.setdefault(lattice.kin, {})[at] = lattice
             for lattices in kinds.values():
                 answers |= self._in_halves(lattices, ask, refuse, plan)
             yield from (answers[at] for at in range(len(given)))

@@ -72,12 +72,14 @@ def of_words(page: Page, row: int) -> LineLattice:
 def of_characters(page: Page, row: int, states: Collection[str] | None) -> LineLattice:
     """A position for each character but the spaces, with what the channel makes of it.
 
-    With `states`, a character may also be spurious or missing, as a rule may fix the length.
+    With `states`, a character may also be spurious or missing, as a rule may fix the length, and a
+    mark that is no state may be any that is.
     """
     line = passage(page, [row])
     glyphs = Glyphs.of(line.lattice)
     options, _ = defaults().channel.options(glyphs, "")
     pieces = [sign.strip("\0") for sign in glyphs.text[:-1]]
+    separators = [state for state in states or () if not state.isalnum()]
     positions, places, marks = [], [], set()
     for at, own in enumerate(pieces):
         odds = {own: 1.0}
@@ -98,7 +100,7 @@ def of_characters(page: Page, row: int, states: Collection[str] | None) -> LineL
         else:
             if own and own not in states and not own.isalnum():
                 marks.add(at)
-                odds[""] = 1.0
+                odds |= dict.fromkeys(["", *separators], 1.0)
             odds = {c: p for c, p in odds.items() if c in states or not c} or {own: 1.0}
         positions.append(_normalised(odds))
         places.append(at)

@@ -99,6 +99,7 @@ def test_a_real_model_reads_the_sense():
         asking = english.with_language_model("HuggingFaceTB/SmolLM2-135M")
     except pp.Error as error:
         pytest.skip(str(error))
-    sure = [[(word, 1.0)] for word in "The jockey climbed into the saddle of the".split()]
+    opening = "The jockey climbed into the saddle of the"
+    sure = [[(word, 1.0)] for word in opening.split()]
     lattice = pp.Lattice([*sure, [("house", 0.5), ("horse", 0.5)]])
     assert [next(m.decode([lattice]))[0].text[-5:] for m in (english, asking)] == ["house", "horse"]

@@ -91,10 +91,12 @@ def test_wrong_options_are_named(options, message):
         speller(**options)
 
 
-def test_a_label_of_several_characters_faults_only_its_record():
-    bad, good = speller().decode([pp.Lattice([[("rn", 1.0)]], unit="character"), lattice("A cat")])
-    assert "'rn'" in bad.reason
-    assert good[0].text == "A cat"
+def test_a_label_may_hold_several_characters():
+    joined = pp.Lattice([[("A", 1.0)], [(" ", 1.0)], [("rn", 0.5), ("m", 0.5)], [("at", 1.0)]])
+    assert best(speller(), replace(joined, unit="character"), lattice("A cat")) == [
+        "A mat",
+        "A cat",
+    ]
 
 
 def test_a_character_model_is_a_distribution():
@@ -124,6 +126,7 @@ def test_printed_words_get_their_state_and_pay_for_odd_forms():
     assert "okafor" in model.sources["spell"].lexicon(model.decoder).frequencies
 
 
+@pytest.mark.filterwarnings("ignore:.*another language")
 def test_every_text_as_read_is_a_path():
     model, random = speller(), Random(0)
     signs = [*"aAb1 \n-'.|ſﬁé—中😀¬", ""]

@@ -88,7 +88,7 @@ def test_refused_under_a_memory_cap(save, case):
 def test_files_that_are_held_in_memory_have_a_size_limit(save, monkeypatch, limit, read):
     monkeypatch.setattr(limits, limit, limits.MEGABYTE)
     with pytest.raises(Error, match="limit of 1 MB"):
-        read(save(("a" * 999 + "\n") * 1100))
+        read(save(("an apple, " * 100 + "\n") * 1100))
 
 
 def test_the_number_of_examples_is_limited(save, monkeypatch):

@@ -10,6 +10,7 @@ from safetensors import safe_open
 from safetensors.numpy import save_file
 
 import pgm_post as pp
+from pgm_post.candidates.spelling.default import FILE as DEFAULTS
 from pgm_post.formats import model_file
 from pgm_post.stored import CLASSES
 
@@ -39,12 +40,16 @@ def test_a_file_of_each_version_reads_as_it_did_and_survives_saving(path, tmp_pa
     pp.load(path).save(tmp_path / "again.safetensors")
     for model in map(pp.load, (path, tmp_path / "again.safetensors")):
         found = [{r.text: r.probability for r in rs} for rs in model.decode(pp.read(lattices), 2)]
-        assert found == [pytest.approx(readings, rel=0.01) for readings in expected]
+        for lattice, now, then in zip(pp.read(lattices), found, expected, strict=True):
+            if lattice.unit == "character":  # The search for spellings is no part of a file.
+                assert next(iter(now)) == next(iter(then))
+            else:
+                assert now == pytest.approx(then, rel=0.01)
         assert model.card["terms"] == "MIT"
 
 
 def test_the_fixtures_hold_every_stored_class_and_every_version():
-    metadata = [contents(path)[1] for path in SAVED]
+    metadata = [contents(path)[1] for path in (*SAVED, DEFAULTS)]
     held = {key for entry in metadata for key in re.findall(r'"class": "(.+?)"', entry["model"])}
     assert held == set(CLASSES)
     assert {int(entry["format_version"]) for entry in metadata} == {

@@ -89,7 +89,9 @@ def test_a_name_is_mended_by_its_other_sightings(english):
     lattice = pp.Lattice(positions, truth=text.replace("vaut", "vant"), unit="character")
     scores = pp.explain(english, lattice).readings[0].scores
     assert scores["document words"] > 10 and scores["channel"] != 0
-    rows = {row["name"]: row for row in pp.compare({"a": english, "b": without}, test=[lattice]).rows}
+    rows = {
+        row["name"]: row for row in pp.compare({"a": english, "b": without}, test=[lattice]).rows
+    }
     assert rows["a"]["accuracy"] > rows["b"]["accuracy"]
 
 

@@ -159,7 +159,9 @@ class Spell(Source):
         arcs["channel"] += _LENIENCE * np.where(edited, -rare, rare)
         # A list lacks many long words but few short ones, which the character model cannot know.
         short = np.flatnonzero(word < _RARE - _RAREST)
-        arcs["channel"][short] -= [_SHORT * (len(one) < 4 and one.isascii()) for one in spellings.word[short]]
+        arcs["channel"][short] -= [
+            _SHORT * (len(one) < 4 and one.isascii()) for one in spellings.word[short]
+        ]
         oddity = spellings.grant_old_spellings(self.lexicon(host).frequencies)
         hopes = spellings.shares(arcs["channel"] + arcs["language"] + arcs["hope"])
         plainly = spellings.shares(arcs["channel"] + arcs["language"])
