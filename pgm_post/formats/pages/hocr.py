@@ -8,7 +8,7 @@ from operator import itemgetter
 
 from pgm_post.errors import Error
 from pgm_post.formats.file_format import Format, Sample
-from pgm_post.formats.pages.hocr_words import UNPRINTED, from_costs, span_of
+from pgm_post.formats.pages.hocr_words import PLAIN_GROUP, UNPRINTED, from_costs, span_of
 from pgm_post.formats.pages.marks import begins_word, language_code
 from pgm_post.formats.pages.page import Page
 from pgm_post.formats.pages.splicing import Sheet, Span, respell
@@ -63,7 +63,7 @@ _Ordered = list[tuple[int | None, list[_Text]]]  # runs of text, each with its `
 
 
 def parse_hocr(part: Part) -> Page:
-    document = parse_html(part)
+    document = parse_html(part, PLAIN_GROUP)
     if not _CLASS.search(part.text):
         raise Error(f"{part.name}: not hOCR: no element has a class such as ocr_page or ocr_line")
     sheet = Sheet(part, "confidence" if "lstm_choices" in part.text else "probability")

@@ -13,6 +13,13 @@ from pgm_post.formats.text.markup import Edit, Element, splice, unescaped
 UNPRINTED = ("!", "del", "head", "script", "style")
 _GROUP = re.compile(r"""\bid\s*=\s*["']?(lstm_choices|timestep)""", re.IGNORECASE)
 _CONFIDENCE = re.compile(r"\b(x_wconf|x_confs?)((?:\s+[-+]?[\d.]+(?:[eE][-+]?\d+)?)+)")
+# Choices just as Tesseract writes them. Being most of a file, they stay out of the tree.
+_CINFO = "<span class='ocrx_cinfo' id='"
+_CHOICE = r"x_confs (100|\d\d?(?:\.\d++)?(?:e-\d++)?)'>([^<>&\s]| |&(?:amp|lt|gt|quot|#39);)</span>"
+_PLAIN_CHOICE = re.compile(_CHOICE)
+PLAIN_GROUP = re.compile(
+    rf"{_CINFO}lstm_choices\w*+'>((?:\s*+{_CINFO}\w++' title='{_CHOICE})++\s*+)</span>"
+)
 _COSTS = re.compile(r"\b(?:nlp|x_cost)((?:\s+\d+\.?\d*)+)")
 
 
@@ -66,7 +73,7 @@ class _Content:
             if child is None:
                 break
             if group := _GROUP.search(source, child.start, child.opened):
-                choices = [_choice(each) for each in child.children if each.tag != "!"]
+                choices = _choices(child)
                 if group[1] == "timestep":
                     self.frames.append({label: value / 100 for label, value in choices})
                 else:
@@ -86,6 +93,13 @@ class _Content:
         """The whole text, with `other` in the place of the element `chosen`."""
         before = [piece for gap, piece in self.pieces if gap[1] <= chosen.start]
         return "".join([*before, other, *(p for gap, p in self.pieces if gap[0] >= chosen.end)])
+
+
+def _choices(group: Element) -> Group:
+    if group.children:
+        return [_choice(each) for each in group.children if each.tag != "!"]
+    found = _PLAIN_CHOICE.findall(group.source, group.opened, group.closing)
+    return [(unescaped(label) if label[1:] else label, float(value)) for value, label in found]
 
 
 def _choice(element: Element) -> tuple[str, float]:

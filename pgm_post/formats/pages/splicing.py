@@ -244,7 +244,9 @@ def _words(span: Span, spellings: list[str], kind: str) -> list[Word]:
         for spelling in spellings
     ]
     if span.groups:
-        groups = [[(_tidy(label), score) for label, score in group] for group in span.groups]
+        groups = span.groups
+        if not "".join([label for group in groups for label, _ in group]).isascii():
+            groups = [[(_tidy(label), score) for label, score in group] for group in groups]
         text = " ".join(word.text for word in words)
         parts = split_groups(aligned(text, groups, _full_score(span.confidence, kind)))
         if [part.text for part in parts] == [word.text for word in words]:

@@ -99,6 +99,8 @@ def escaped(text: str) -> str:
 
 
 def unescaped(source: str) -> str:
+    if "&" not in source and "<" not in source:
+        return source
     if "<![CDATA[" not in source:
         return html.unescape(source)
     parts = _CDATA.split(source)
@@ -126,10 +128,13 @@ def parse_xml(part: Part) -> Element:
     return next((child for child in document.children if child.tag != "!"), document)
 
 
-def parse_html(part: Part) -> Element:
-    """The document, read as leniently as a browser would, unless it is cut short."""
+def parse_html(part: Part, leaf: re.Pattern[str] | None = None) -> Element:
+    """The document, read as leniently as a browser would, unless it is cut short.
+
+    An element that `leaf` matches whole, with its content as group 1, is given no children.
+    """
     _check_size(part.text, part.name)
-    document, *unclosed = _tree(part, is_html=True)
+    document, *unclosed = _tree(part, True, leaf)
     optional = () if "<?xml" in part.text[:100] else ("html", "body", "p")
     if part.last and any(element.tag not in optional for element in unclosed):
         raise Error(
@@ -143,11 +148,12 @@ def _check_size(source: str, name: str) -> None:
         raise Error(f"{name}: has more elements than the limit of {limits.ELEMENTS:,}")
 
 
-def _tree(part: Part, is_html: bool) -> list[Element]:
+def _tree(part: Part, is_html: bool, leaf: re.Pattern[str] | None = None) -> list[Element]:
     """The document, followed by the elements that are still open at its end."""
     source, size = part.text, len(part.text)
     stack = [Element(source, "", 0, 0, size, size, [])]
-    for match in _TAG.finditer(source):
+    end = 0
+    while match := _TAG.search(source, end):
         closes, tag, attributes = match.groups()
         start, end = match.span()
         if tag is None:
@@ -162,6 +168,9 @@ def _tree(part: Part, is_html: bool) -> list[Element]:
                 element.closing, element.end = start, end
             elif any(element.tag == tag for element in stack):
                 _close(stack, tag, start).end = end
+        elif leaf and (whole := leaf.match(source, start)):
+            end = whole.end()
+            stack[-1].children.append(Element(source, tag, start, *whole.span(1), end, []))
         elif attributes.endswith("/") or (is_html and tag in _VOID):
             stack[-1].children.append(Element(source, tag, start, end, end, end, []))
         else:
