@@ -25,7 +25,7 @@ _ROUNDS, _DRAWN_FROM = 5, 10
 
 @dataclass(frozen=True)
 class _Batches:
-    """The records, read anew at each pass, without their truth."""
+    """The records, read anew at each pass, without their truth. A batch is of one kind."""
 
     decoder: "Decoder"
     records: Iterable[Lattice | BadRecord]
@@ -34,12 +34,11 @@ class _Batches:
         batch: list[Lattice] = []
         size = 0
         for lattice in prepared(self.decoder, self.records):
-            if lattice.form == "positions":
-                batch.append(replace(lattice, truth=None))
-                size += lattice.size
-            if size >= _CANDIDATES_PER_BATCH:
+            if batch and (size >= _CANDIDATES_PER_BATCH or lattice.kin != batch[0].kin):
                 yield batch
                 batch, size = [], 0
+            batch.append(replace(lattice, truth=None))
+            size += lattice.size
         if batch:
             yield batch
 
@@ -49,10 +48,11 @@ def adapted(decoder: "Decoder", records: Iterable[Lattice | BadRecord]) -> "Part
     records = list(records) if isinstance(records, Iterator) else records
     if not (first := list(islice(prepared(decoder, records), 1))):
         raise Error("adaptation needs lattices, and got none")
-    if first[0].arcs:
+    if first[0].arcs and not (first[0].unit == "character" and decoder.parts.reads_characters):
         cause = "the scores of arcs are taken as they are, so nothing is learned from them"
         warnings.warn(first[0].placed(cause), stacklevel=3)
-    sample = _sample(decoder, records)
+    # Scores that an open vocabulary taught would count its language twice, so it learns only words.
+    sample = _sample(decoder, records) if decoder.parts.alphabet else []
     if heard := [lattice for lattice in sample if lattice.frames]:
         decoder = _self_taught(decoder, heard, partial(with_frame_scores, weigh=False), 2, False)
     # With a large alphabet, only a source can learn which labels are confused.
@@ -70,7 +70,7 @@ def _sample(decoder: "Decoder", records: Iterable[Lattice | BadRecord]) -> list[
     kept: list[Lattice] = []
     size, every = 0, 1
     for number, lattice in enumerate(prepared(decoder, records)):
-        if number % every == 0 and (lattice.frames or decoder.parts.alphabet):
+        if number % every == 0:
             kept.append(lattice)
             size += lattice.size
         if size > _SAMPLE and len(kept) > 1:

@@ -211,6 +211,15 @@ def test_real_handwriting(data, english):
     assert Levenshtein.distance(truth, found) < 0.145 * len(truth)
 
 
+def test_adapting_to_frames_learns_the_collections_words(english):
+    alphabet = ["", " ", *string.ascii_lowercase]
+    clear = spoken([*"ask zorvat"], alphabet)
+    faint = spoken([*"ask zorva", {"n": 0, "t": 1}], alphabet)
+    adapted = english.adapt(pp.ctc([clear] * 5, alphabet))
+    found = [read(model, faint, alphabet)[0] for model in (english, adapted)]
+    assert found == ["ask zorvan", "ask zorvat"]
+
+
 def test_a_users_word_is_found_under_a_wrong_greedy_path(english):
     name = ["o", {"h": 0, "k": 3}, "a", {"t": 0, "f": 1.5}, "o", {"n": 0, "r": 1}]
     scores = spoken([*"we wrote to ", *name], LETTERS, sure=20)

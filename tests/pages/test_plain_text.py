@@ -145,3 +145,22 @@ def test_an_adapted_model_serves_threads_forks_and_pickles(english, tmp_path, mo
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(_mended).get(60) == text != DAMAGED
     assert pp.correct_text(pickle.loads(pickle.dumps(model)), DAMAGED).text == text
+
+
+@pytest.mark.parametrize(
+    ("read", "printed"),
+    [
+        ("They feed on the larvse of moths.", "They feed on the larvæ of moths."),
+        ("Julius Czesar came to Britain.", "Julius Cæsar came to Britain."),
+        ("Its breast is creamy- white.\nIt likes pine- and fir-trees.\n", None),
+    ],
+)
+def test_ligatures_and_compounds_of_old_print_come_back(english, read, printed):
+    assert pp.correct_text(english, read).text == (printed or read.replace("y- w", "y-w"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_code_is_not_taken_for_another_language(english):
+    code = [Word(text, fixed=True) for text in ["fn", "cp", "lst", "tmp", "dst", "usr"] * 8]
+    code[0].alternatives = [("in", None)]
+    assert correct(english, Page([Line(code)])).changes == []

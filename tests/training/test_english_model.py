@@ -7,8 +7,8 @@ from pgm_post.candidates.word_shapes import without_holes
 from pgm_post.corpus import Example
 from pgm_post.evaluate.evaluation import evaluate
 from pgm_post.model import BUNDLED
+from training.data.word_recognisers import Handwriting, NoisyNeighbours
 from training.papers.hull import Sample, simplified
-from training.word_recognisers import Handwriting, NoisyNeighbours
 
 
 @pytest.fixture(scope="module")

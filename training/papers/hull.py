@@ -19,7 +19,7 @@ from pgm_post.decoding.filtering import Neighbourhoods
 from pgm_post.evaluate.text_table import table
 from pgm_post.lattice import Lattice
 from pgm_post.model import Model, fit
-from training.english_data import brown
+from training.data.english import brown
 
 PARSES = (1, 2, 3, 4, 5)
 STARTING_SIZES = {1: 36.0, 2: 4.7}

@@ -20,8 +20,8 @@ from pgm_post.formats.lattices.lattice_file import read_records
 from pgm_post.lattice import Lattice
 from pgm_post.learn.tokens import Sentence
 from pgm_post.model import Model, fit, load
-from training.english_data import as_examples, bare, commonest, email, ewt
-from training.word_recognisers import Handwriting, lattice
+from training.data.english import as_examples, bare, commonest, email, ewt
+from training.data.word_recognisers import Handwriting, lattice
 
 LEXICON, SENTENCES = 21_000, 140
 NOISE, CHOICES = 0.45, 5  # set on the dev split, for the paper's share of right first choices

@@ -40,7 +40,7 @@ class LanguageModel(Source):
     takes = (lambda value: isinstance(value, str | dict), "a hub name, a folder or a dict")
 
     name: str
-    weight: float = 0.4
+    weight: float = 0.5
     above: float = 0.045
 
     @classmethod

@@ -108,14 +108,19 @@ class Spell(Source):
         speller = self
         for _ in range(_ROUNDS):
             seen = Collection()
-            for lattice in (one for batch in batches for one in documents(filter(_spelled, batch))):
-                glyphs = Glyphs.of(lattice)
-                weighed = speller._weighed(glyphs, lattice, host)
-                seen.add(glyphs, weighed.spellings, weighed.posterior)
+            for batch in batches:
+                if batch[0].unit == "character" and batch[0].form != "positions":
+                    found = host.offered(batch)
+                    seen.add_words(found.text, host.posterior(found, batch))
+                for lattice in documents(filter(_spelled, batch)):
+                    glyphs = Glyphs.of(lattice)
+                    weighed = speller._weighed(glyphs, lattice, host)
+                    seen.add(glyphs, weighed.spellings, weighed.posterior)
+            speller = replace(self, collected={**self.collected, **seen.shares()})
             if not seen.printed:
-                return self
+                break
             channel = self.channel.learned(seen.confused, seen.printed, _TRUST)
-            speller = replace(self, channel=channel, collected={**self.collected, **seen.shares()})
+            speller = replace(speller, channel=channel)
         return speller
 
     def apply(self, found: Candidates, lattices: Sequence[Lattice], host: Host) -> Candidates:
@@ -247,9 +252,9 @@ def _spelled(lattice: Lattice) -> bool:
 
 
 def _warn_of_foreign(glyphs: Glyphs, foreign: np.ndarray, lattice: Lattice) -> None:
-    if (foreign > 0).mean() > 0.2:
+    if (foreign := (foreign > 0) & ~glyphs.fixed[glyphs.bounds[:-1]]).mean() > 0.2:
         line = np.append(0, np.cumsum(glyphs.codes == ord("\n")))
-        count = f"{len(set(line[glyphs.bounds[:-1]][foreign > 0])):,} of {line[-1]:,} lines"
+        count = f"{len(set(line[glyphs.bounds[:-1]][foreign])):,} of {line[-1]:,} lines"
         cause = "are in another language or past reading; they mostly stay as read"
         warnings.warn(lattice.placed(f"{count} {cause}"), stacklevel=2)
 

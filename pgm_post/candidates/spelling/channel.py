@@ -28,6 +28,11 @@ _OWN_LETTER, _ACCENT_LOST, _ACCENT_GAINED = 2e-5, 1e-2, 1e-4
 _STRAY_HYPHEN, _HYPHEN_LOST = -6.0, -7.5
 _FAINTEST, _RAREST_VARIANT, _USUAL = 2e-6, 1e-8, 2e-3
 _FRESH = 1.5
+# Few engines have the ligatures of old print. They read these in their place, each this often.
+_LIGATURES = {"æ": "se ce cc ze <e a3", "œ": "ce cc", "Æ": ".E ^E /E JE iE .F .^"}
+_LIGATURE_LOST = 0.01
+# Within a printed line, a space seldom follows a word's hyphen, but for "pine- and fir-trees".
+_LOOSE_HYPHEN, _LONGEST_LINE = re.compile(r"(?<=[^\W\d_]{2})- (?=[A-Z]|[^\W\d_]{5})"), 150
 _UNPROMPTED_CAPITAL = re.compile(r"[\w,;]\n[A-ZÀ-Þ]")
 # What the outline of print looks too near to judge: a comma where a sentence may end with the line,
 # and quotation marks that are not closed.
@@ -228,6 +233,9 @@ def _rules(channel: Channel, letters: str) -> Rules:
     for (printed, read), chance in channel.chances.items():
         if printed[:1].isalnum() or not printed[1:].isalnum():  # An edit belongs to one word.
             table[read][printed] = chance
+    for ligature, readings in _LIGATURES.items():
+        for read in readings.split() if letters else ():
+            table[read].setdefault(ligature, _LIGATURE_LOST)
     accented = [letter for letter in map(chr, range(0xC0, 0x100)) if _base(letter) != letter]
     for read in dict.fromkeys([*table, *letters, *accented, *_UNSEEN]):
         row = table[read]
@@ -296,6 +304,9 @@ def _own_options(glyphs: Glyphs, odds: np.ndarray) -> list[np.ndarray]:
     add(at, 1, _STRAY_HYPHEN, False, codes[at] | SILENT)
     if inner.any():
         add(spaces, 1, run_on + 0.5, True, _HYPHEN | SILENT, _SPACE | SILENT)
+    if len(codes) < _LONGEST_LINE * (codes == _NEWLINE).sum():
+        loose = [mark.end() - 1 for mark in _LOOSE_HYPHEN.finditer(glyphs.text)]
+        add(np.intersect1d(loose, spaces), 1, 0, True, 0)
     at = np.flatnonzero((codes == _NEWLINE) & ~glyphs.fixed)
     add(at, 1, _HYPHEN_LOST, True, _HYPHEN | SILENT, _NEWLINE | SILENT)
     at = np.flatnonzero(codes[:-1] == _NEWLINE)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pgm_post.candidates.spelling.channel import confusions, substrings
 from pgm_post.candidates.spelling.glyphs import Glyphs, straight
+from pgm_post.candidates.spelling.signs import WORD, plain
 from pgm_post.candidates.spelling.spellings import Spellings
 from pgm_post.lattice import Lattice
 
@@ -36,14 +37,24 @@ class Collection:
                     "\0", ""
                 )
                 self._add_misreading(spellings.text[row], read, share)
-        if len(self.words) > 2 * _MOST_WORDS:
-            self.words = Counter(dict(self.words.most_common(_MOST_WORDS)))
+        self._forget_the_rarest()
+
+    def add_words(self, texts: np.ndarray, posterior: np.ndarray) -> None:
+        """From arcs that need no channel, as those of CTC frames."""
+        for row in np.flatnonzero(posterior > _FAINT).tolist():
+            for word in WORD.findall(texts[row]):
+                self.words[plain(word)] += float(posterior[row])
+        self._forget_the_rarest()
 
     def shares(self) -> dict[str, float]:
         """Each word's probability. One sighting does not count: none vouches for itself."""
         share = _SHARE / (self.words.total() + _SHORT)
         common = self.words.most_common(_MOST_WORDS)
         return {word: (n - _DISCOUNT) * share for word, n in common if n > _DISCOUNT + 0.05}
+
+    def _forget_the_rarest(self) -> None:
+        if len(self.words) > 2 * _MOST_WORDS:
+            self.words = Counter(dict(self.words.most_common(_MOST_WORDS)))
 
     def _add_misreading(self, text: str, read: str, share: float) -> None:
         if text.count("-") > read.count("-") and " " in text[:-1]:

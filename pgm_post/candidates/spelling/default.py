@@ -1,5 +1,4 @@
-"""The channel and the outline of print that every speller starts with. training/channel.py makes
-them."""
+"""The channel and outline of print that every speller starts with (training/models/channel.py)."""
 
 from dataclasses import dataclass
 from functools import cache

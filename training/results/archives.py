@@ -1,4 +1,4 @@
-"""The tables of docs/english.md on real OCR: python -m training.archive_results ../shared/data"""
+"""Results on real OCR: python -m training.results.archives ../shared/data"""
 
 import argparse
 import re
@@ -24,9 +24,9 @@ from pgm_post.evaluate.text_table import table
 from pgm_post.formats.pages.page import Page
 from pgm_post.pages.correction import correct
 from pgm_post.pages.page_lattices import page_lattices
-from training.english_data import commonest
-from training.page_results import Labelled, labelled
-from training.planted_errors import kinds, planted
+from training.data.english import commonest
+from training.data.planted_errors import kinds, planted
+from training.results.pages import Labelled, labelled
 
 # Impresso's dev parts have under 900 words, and no model was fitted to its train parts.
 ENGLISH = ("overproof/dev", "mibio/dev", "icdar-en/dev", "impresso-en/train", "old-books-100/dev")

@@ -1,6 +1,6 @@
 """Learn the channel and the outline of print that every speller starts with.
 
-    python -m training.channel ../shared/data PAGES
+    python -m training.models.channel ../shared/data PAGES
 
 PAGES is a folder for the rendered pages; those already there are kept. Build the `english` model
 again afterwards.
@@ -37,11 +37,11 @@ from pgm_post.formats.pages.page_file import read_page
 from pgm_post.graph.vocabulary import folded
 from pgm_post.pages.passages import passage
 from pgm_post.pages.truth import page_files, read_truth, truth_of_lines
-from training.english_data import books, ewt
-from training.look_alikes import look_alikes
-from training.old_print import matched_glyphs, read_pages
-from training.page_texts import sayings
-from training.render_pages import Style, render
+from training.data.english import books, ewt
+from training.data.look_alikes import look_alikes
+from training.data.old_print import matched_glyphs, read_pages
+from training.data.page_texts import sayings
+from training.data.render_pages import Style, render
 
 # Each kind of damage: its share of the channel's errors.
 SHARES = {

@@ -8,7 +8,7 @@ from pgm_post.corpus import Arpa
 from pgm_post.engine.tables import Table
 from pgm_post.learn.frequency_lists import unigram_table
 from pgm_post.learn.mixture import renormalised
-from training.sphinx_file import read_trigrams
+from training.models.sphinx_file import read_trigrams
 
 
 def pruned_trigrams(least: Sequence[float]) -> Arpa:

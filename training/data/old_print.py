@@ -16,8 +16,8 @@ from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter, zoom
 from scipy.special import softmax
 
-from training.page_texts import prose
-from training.render_pages import draw, load_font, wrap
+from training.data.page_texts import prose
+from training.data.render_pages import draw, load_font, wrap
 
 FONTS = (
     *("Old Standard TT", "EB Garamond", "C059", "Nimbus Roman", "P052", "Linux Libertine O"),

@@ -1,4 +1,4 @@
-"""Build the bundled `english` model: python -m training.english ../shared/data"""
+"""Build the bundled `english` model: python -m training.models.english ../shared/data"""
 
 import argparse
 from dataclasses import replace
@@ -13,9 +13,9 @@ from pgm_post.candidates.spelling.default import defaults
 from pgm_post.corpus import Corpus, Example
 from pgm_post.engine.tables import BackoffTable, DenseTable, SparseTable, Table
 from pgm_post.model import BUNDLED, Model, fit
-from training.book_model import book_trigrams
-from training.english_data import WORD, Frequencies, books, ewt
-from training.speech_model import pruned_trigrams
+from training.data.english import WORD, Frequencies, books, ewt
+from training.models.book_model import book_trigrams
+from training.models.speech_model import pruned_trigrams
 
 LISTED_WORDS = 170_000
 LEAST_GAIN = (6e-8, 1e-7)  # for a bigram and a trigram; these set the size of the file

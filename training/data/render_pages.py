@@ -16,7 +16,7 @@ import numpy as np
 import pyphen
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
-from training.page_texts import letter, prose, typeset
+from training.data.page_texts import letter, prose, typeset
 
 FONTS = {
     "fonts-liberation": ["Liberation Serif", "Liberation Sans", "Liberation Mono"],

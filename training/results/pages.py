@@ -1,4 +1,4 @@
-"""The table of results in docs/pages.md: python -m training.page_results ../shared/data PAGES
+"""Results on rendered pages: python -m training.results.pages ../shared/data PAGES
 
 PAGES is a folder for the pages rendered here, whose prose and fonts no bundled model has seen.
 Besides what render_pages needs, install fonts-cmu, fonts-ebgaramond and fonts-lato.
@@ -22,8 +22,8 @@ from pgm_post.formats.pages.page import Line, Page, Word
 from pgm_post.formats.pages.page_file import read_page
 from pgm_post.pages.correction import correct
 from pgm_post.pages.truth import page_files, read_truth
-from training.english_data import brown
-from training.render_pages import Style, render
+from training.data.english import brown
+from training.data.render_pages import Style, render
 
 UNSEEN = Style(fonts=("CMU Serif", "EB Garamond 12", "Lato", "CMU Typewriter Text", "CMU Bright"))
 STYLES = {

@@ -1,6 +1,6 @@
 """Invent the tutorial's catalogue of part numbers, and a recogniser's guesses at them.
 
-python -m training.part_numbers docs/examples
+python -m training.data.part_numbers docs/examples
 """
 
 import json

@@ -1,4 +1,4 @@
-"""Measure the bundled `english` model: python -m training.english_check ../shared/data"""
+"""Measure the bundled `english` model: python -m training.results.word_lattices ../shared/data"""
 
 import argparse
 from collections.abc import Callable, Iterable, Sequence
@@ -15,8 +15,8 @@ from pgm_post.formats.lattices.lattice_file import read_records
 from pgm_post.lattice import Lattice
 from pgm_post.learn.tokens import Sentence
 from pgm_post.model import Model, fit, load
-from training.english_data import as_examples, bare, brown, commonest, ewt
-from training.word_recognisers import NoisyNeighbours, lattice
+from training.data.english import as_examples, bare, brown, commonest, ewt
+from training.data.word_recognisers import NoisyNeighbours, lattice
 
 GENRES = {"press": "abc", "learned, official": "hj", "essays, lore": "defg", "fiction": "klmnpr"}
 SENTENCES = 250

@@ -6,9 +6,9 @@ from pathlib import Path
 from random import Random
 
 from pgm_post.corpus import Example
-from training.english_data import books, brown
-from training.page_results import untokenised
-from training.page_texts import FORTUNES
+from training.data.english import books, brown
+from training.data.page_texts import FORTUNES
+from training.results.pages import untokenised
 
 _PLANTED = [("h", "b"), ("m", "rn"), ("e", "c"), ("l", "1"), ("n", "u"), ("d", "cl"), ("f", "t")]
 _OLD = [

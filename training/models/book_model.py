@@ -10,7 +10,7 @@ from pgm_post.corpus import Arpa
 from pgm_post.engine.smoothing import fit_conditional
 from pgm_post.graph.vocabulary import folded
 from pgm_post.learn.tokens import words
-from training.speech_model import pruned
+from training.models.speech_model import pruned
 
 
 def book_trigrams(paragraphs: Sequence[str], listed: set[str], least: Sequence[float]) -> Arpa:
