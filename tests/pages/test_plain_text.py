@@ -25,6 +25,9 @@ STAYING = [
     "The ſhip was loſt at ſea, and the reſt ſailed for Briſtol.\n",
     "An eﬃcient oﬃcer ﬁlled the ﬂask; Cæsar's manœuvre failed.\n",
     "The angle θ is 2α, and λ is 5 μm when ΔT is small.\n",
+    "The call repr() or len(s) works if x<y, i.e. when f(x) and a[i] are set by __lt__.\n",
+    "The parameter’s value is sent at 10 p.m. to ann@hovvel.org, with the jackdaw's name.\n",
+    "It was 16°F\ncc: the office\n",
     "Index\nRivers . . . . . . 7\nRoads ............ 112\n",
     "And on his brest a bloudie Crosse he bore,\nThe deare remembrance of his dying Lord,\n"
     "For whose sweete sake that glorious badge he wore,\nAnd dead as liuing euer him ador'd.\n",

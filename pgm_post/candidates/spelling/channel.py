@@ -12,6 +12,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from pgm_post.candidates.spelling.glyphs import Glyphs, straight
+from pgm_post.candidates.spelling.notation import assurance
 from pgm_post.candidates.spelling.search_tables import AFRESH, INSIDE, SILENT, Options
 from pgm_post.candidates.spelling.signs import CAPITALISED, SMALL, signs
 from pgm_post.candidates.trie import code_points
@@ -33,6 +34,7 @@ _LIGATURES = {"æ": "se ce cc ze <e a3", "œ": "ce cc", "Æ": ".E ^E /E JE iE .F
 _LIGATURE_LOST = 0.01
 # Within a printed line, a space seldom follows a word's hyphen, but for "pine- and fir-trees".
 _LOOSE_HYPHEN, _LONGEST_LINE = re.compile(r"(?<=[^\W\d_]{2})- (?=[A-Z]|[^\W\d_]{5})"), 150
+_LONE_LETTER = re.compile(r"(?<![\w\0])\w(?=\n)")  # No word is broken after one.
 _UNPROMPTED_CAPITAL = re.compile(r"[\w,;]\n[A-ZÀ-Þ]")
 # What the outline of print looks too near to judge: a comma where a sentence may end with the line,
 # and quotation marks that are not closed.
@@ -130,6 +132,8 @@ class Channel:
         lists[:, 1, 0], lists[:, 1, 1] = first[:-1], first[1:]
         signs(writes.ravel() & (SILENT - 1))
         shift = np.where(glyphs.fixed, -np.inf, doubts(glyphs) @ self.doubt)
+        if letters:
+            shift[glyphs.codes > 0] -= assurance(glyphs.text.replace("\0", ""))
         options = Options(
             np.append(rules.length, length),
             np.vstack([rules.writes, writes]),
@@ -308,6 +312,7 @@ def _own_options(glyphs: Glyphs, odds: np.ndarray) -> list[np.ndarray]:
         loose = [mark.end() - 1 for mark in _LOOSE_HYPHEN.finditer(glyphs.text)]
         add(np.intersect1d(loose, spaces), 1, 0, True, 0)
     at = np.flatnonzero((codes == _NEWLINE) & ~glyphs.fixed)
+    at = np.setdiff1d(at, [end.end() for end in _LONE_LETTER.finditer(glyphs.text)])
     add(at, 1, _HYPHEN_LOST, True, _HYPHEN | SILENT, _NEWLINE | SILENT)
     at = np.flatnonzero(codes[:-1] == _NEWLINE)
     afresh = (len(_UNPROMPTED_CAPITAL.findall(glyphs.text)) + 0.2) / (len(at) + 4)

@@ -31,6 +31,7 @@ FORMS = len(OUTLINE)
 SENTENCE_START = (SMALL * FORMS + STOP) * FORMS + SPACE
 _DIGIT, _GLUED = -np.log(10), -2.5  # one digit of ten; a letter of "1st", "x86" or "heav'n"
 _GLUED_MOST = 3
+_S, _POSSESSIVE = ord("s"), 10.0  # The outline has not seen the apostrophes of listed words.
 _IMPOSSIBLE = -60.0
 _LETTER = -5.0  # the worst guess at a letter of an unknown word, as an edit before it may help
 _NOTHING, _OPEN = -1, -2  # in `AHEAD`: no character; a mark after which the word may go on
@@ -106,6 +107,8 @@ def write(
         glued = step.outline % FORMS == DIGIT or sign == DIGIT or _after_elision(step.outline)
         if glued and step.letters <= _GLUED_MOST and not step.cost:
             word = max(word, _GLUED * step.letters)
+            if _after_elision(step.outline) and step.history == style.symbol[_S]:
+                step.language += _POSSESSIVE
         word -= limits.invented * (step.cost < 0)
         step.entry = -1
         if step.node >= 0:
