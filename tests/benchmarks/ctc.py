@@ -53,6 +53,16 @@ def greedy(name):
     return ["".join(text for text, _ in one.frames.greedy()) for one in lattices(name)]
 
 
+def greedy_digits(name):
+    """Each frame's best label among the digits and the blank."""
+    signs = {n: sign for n, sign in enumerate(["", *alphabet()]) if sign in ("", *string.digits)}
+    texts = []
+    for labels in lines(name)[1]:
+        best = (next((n for n in frame if n in signs), 0) for frame in labels.tolist())
+        texts.append("".join(signs[n] for n, _ in itertools.groupby(best)))
+    return texts
+
+
 def wer(texts, name):
     truths = list(map(letters_and_digits, lines(name)[2]))
     errors = map(Levenshtein.distance, map(letters_and_digits, texts), truths)
@@ -71,7 +81,7 @@ def ctc_digits():
         model = plain.calibrate(dev)
         ours = timed(lambda model=model, test=test: read(model, test))
         readings = {
-            "greedy digits": ["".join(filter(str.isdecimal, text)) for text in greedy(test)],
+            "greedy digits": greedy_digits(test),
             "uncalibrated": read(plain, test),
             "adapted": read(plain.adapt(lattices(test)), test),
             "calibrated": ours.answer,
