@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pgm_post.model import Model, compile, fit, load
     from pgm_post.pages.correction import correct_page, correct_text
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Error",
