@@ -7,6 +7,7 @@ before a branch are read once.
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import torch
@@ -41,6 +42,8 @@ def opened(name: str, device: torch.device) -> tuple[Any, Any]:
         import transformers
     except ImportError:
         raise Error("a neural language model needs `pip install 'pgm-post[neural]'`") from None
+    if name.startswith(("/", ".", "~")) and not Path(name).is_dir():
+        raise Error(f"{name}: no such folder of a language model")
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     halves = device.type == "cuda" or getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()

@@ -82,7 +82,8 @@ def test_the_users_words_are_mended_and_protected(english, tmp_path):
 
 def test_a_name_is_mended_by_its_other_sightings(english):
     text, graph = LETTER + "Then Mr. Quillivaut went home.", english.graph
-    assert pp.correct_text(english, text).text.count("Quillivant") == 4
+    for read in (text, text.replace("Quillivaut", "Quillivamt")):
+        assert pp.correct_text(english, read).text.count("Quillivant") == 4
     edges = graph.edges(keys=True, data="lag")
     graph.remove_edges_from([edge[:3] for edge in edges if edge[3] == "any"])
     without = english.replace(graph=graph)

@@ -35,6 +35,8 @@ _LIMITS = (
     Limits(width=20),
     Limits(width=36, leaders=10),
 )
+# With no scores to point at the errors, far-fetched edits only crowd the search.
+_WITHOUT_SCORES: dict[str, Any] = {"margin": 7.5, "stray": 4.0}
 _HOPELESS, _UNLIKELY = 2e-4, 4e-4  # an arc's probability by itself, and in its context
 # The frequencies of rare words are guesses: each nat under `_RARE` counts for less in a word as
 # read, and each under `_RARE_TARGET` for more in a correction.
@@ -157,9 +159,9 @@ class Spell(Source):
 
     def _hopeful(self, glyphs: Glyphs, spellings: Spellings, host: Host) -> tuple[Spellings, float]:
         """The arcs that the graph could still choose, and how odd the writer's spelling is."""
-        arcs, bare = spellings.arcs, not len(glyphs.rivals) and np.isnan(glyphs.confidence).all()
+        arcs = spellings.arcs
         edited, word = arcs["edited"], arcs["word"]
-        arcs["channel"] -= (self.caution + _UNSCORED * bare) * edited
+        arcs["channel"] -= (self.caution + _UNSCORED * glyphs.bare) * edited
         rare = (np.where(edited, _RARE_TARGET, _RARE) - word).clip(0, _RAREST)
         arcs["channel"] += _LENIENCE * np.where(edited, -rare, rare)
         # A list lacks many long words but few short ones, which the character model cannot know.
@@ -224,7 +226,8 @@ class Spell(Source):
         local = Lexicon.of(
             {w: p for w, p in own.items() if p > lexicon.frequencies.get(w, -99) + 2}
         )
-        limits = _LIMITS[0], _LIMITS[2 if self.collected else 1]
+        changes = {"recurring": math.log(1.5 * share), **(_WITHOUT_SCORES if glyphs.bare else {})}
+        limits = (_LIMITS[n]._replace(**changes) for n in (0, 2 if self.collected else 1))
         found = search(bounds, editing, options, lexicon.arrays, local.arrays, style, *limits)
         return Spellings.of(*found), rules, options.shift
 

@@ -78,6 +78,11 @@ class Glyphs:
     def __len__(self) -> int:
         return len(self.codes)
 
+    @property
+    def bare(self) -> bool:
+        """Whether the recogniser gave neither choices nor confidences."""
+        return not len(self.rivals) and bool(np.isnan(self.confidence).all())
+
     @cached_property
     def text(self) -> str:
         """One character a position, NUL where nothing was read."""

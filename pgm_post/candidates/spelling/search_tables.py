@@ -62,6 +62,7 @@ class Limits(NamedTuple):
     beam: float = 11.0  # under the best beginning
     width: int = 24
     stray: float = 6.5  # the most that edits may cost in a word that no lexicon has
+    recurring: float = 0.0  # unless the document's own has it with a higher log frequency
     invented: float = 3.5  # against such a word
     burst: float = 1.5  # for an edit that touches the last one: damage comes in patches
     leaders: int = 5  # the beginnings that may make a `dear` edit, and not just a `cheap` one

@@ -92,7 +92,8 @@ def write(
                 step.local = _child(local, step.local, letter)
                 if step.node < 0 and step.local < 0 and step.cost < -limits.stray:
                     return False
-                if step.cost >= -limits.stray:  # The table is large, and slow to read.
+                # The table is large, and slow to read.
+                if step.cost >= -limits.stray or local.best[step.local] > limits.recurring:
                     step.spelled += style.spelling[step.history, style.symbol[letter]]
                 step.history = (step.history * size + style.symbol[letter]) % len(style.spelling)
                 step.letters += 1
@@ -102,7 +103,7 @@ def write(
         return False
     if step.case:
         word = _IMPOSSIBLE
-        if step.cost >= -limits.stray:
+        if step.cost >= -limits.stray or local.whole[step.local] > limits.recurring:
             word = style.unknown + step.spelled + style.spelling[step.history, 0]
         glued = step.outline % FORMS == DIGIT or sign == DIGIT or _after_elision(step.outline)
         if glued and step.letters <= _GLUED_MOST and not step.cost:
