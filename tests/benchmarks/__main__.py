@@ -54,6 +54,8 @@ def main():
     for name in set(args.names) - set(cases):
         parser.error(f"no benchmark is named {name!r}; choose from {', '.join(cases)}")
     measure.device = args.device
+    with pretending():  # Autograd knows only the devices that exist at its first use.
+        pass
     with pretending() if args.device == "pretend" else nullcontext():
         try:
             checked_device(args.device)
