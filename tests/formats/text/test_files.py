@@ -96,7 +96,7 @@ def test_a_pending_signal_is_heard_while_a_pipe_is_idle(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (gzip.compress(b"some text\n" * 100)[:-12], "cut short"),
+        (gzip.compress(b"some text\n" * 100, mtime=0)[:-12], "cut short"),
         (b"PK\3\4 a workbook", "save it as CSV"),
         (b"text, and more text, and yet more text\nwith \0 in it", "line 2: holds binary"),
     ],
