@@ -2,15 +2,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.pretend_device import pretending, serving_the_host
+from tests.pretend_device import pretending, register, serving_the_host
 
 ROOT = Path(__file__).parent.parent
 
 
 def pytest_sessionstart():
-    """Autograd knows only the devices that exist at its first use."""
-    with pretending():
-        pass
+    register()
 
 
 @pytest.fixture(scope="session")

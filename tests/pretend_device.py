@@ -107,7 +107,8 @@ def _make(operator, *args, **kwargs):
 
 
 @cache
-def _register():
+def register():
+    """Call it before autograd's first use, which fixes the devices that autograd knows."""
     torch.utils.backend_registration._setup_privateuseone_for_python_backend("pretend")
     library = torch.library.Library("aten", "IMPL")
     arange = aten.arange.default, aten.arange.start, aten.arange.start_step
@@ -122,7 +123,7 @@ def _register():
 def pretending(**cues):
     """Make the device available, and give a new `Meter` with these cues."""
     global meter
-    _register()
+    register()
     before, meter = meter, Meter(**cues)
     try:
         with torch.autograd.set_multithreading_enabled(False):

@@ -10,7 +10,7 @@ from pgm_post import Error
 from pgm_post.arguments import checked_device
 from tests.benchmarks import chains, cliffs, ctc, measure, structures, tasks
 from tests.benchmarks.measure import DATA
-from tests.pretend_device import pretending
+from tests.pretend_device import pretending, register
 
 SELF_CONTAINED = [
     chains.viterbi,
@@ -54,8 +54,7 @@ def main():
     for name in set(args.names) - set(cases):
         parser.error(f"no benchmark is named {name!r}; choose from {', '.join(cases)}")
     measure.device = args.device
-    with pretending():  # Autograd knows only the devices that exist at its first use.
-        pass
+    register()
     with pretending() if args.device == "pretend" else nullcontext():
         try:
             checked_device(args.device)
