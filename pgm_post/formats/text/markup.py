@@ -99,8 +99,6 @@ def escaped(text: str) -> str:
 
 
 def unescaped(source: str) -> str:
-    if "&" not in source and "<" not in source:
-        return source
     if "<![CDATA[" not in source:
         return html.unescape(source)
     parts = _CDATA.split(source)
