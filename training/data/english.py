@@ -69,3 +69,9 @@ def bare(examples: Iterable[Example]) -> list[Sentence]:
 
 def as_examples(sentences: Iterable[Sentence]) -> list[Example]:
     return [Example(each.tokens, each.weight, dict(each.labels), each.place) for each in sentences]
+
+
+def untokenised(sentence: Example) -> str:
+    """One of Brown's sentences, with the spaces taken out that tokenising put in."""
+    text = re.sub(r"([;?!]) \1", r"\1", " ".join(sentence.text))
+    return re.sub("``|''", '"', re.sub(r" (?=[.,;:?!)]|'')|(?<=\() |(?<=``) ", "", text))

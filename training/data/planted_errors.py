@@ -6,9 +6,8 @@ from pathlib import Path
 from random import Random
 
 from pgm_post.corpus import Example
-from training.data.english import books, brown
+from training.data.english import books, brown, untokenised
 from training.data.page_texts import FORTUNES
-from training.results.pages import untokenised
 
 _PLANTED = [("h", "b"), ("m", "rn"), ("e", "c"), ("l", "1"), ("n", "u"), ("d", "cl"), ("f", "t")]
 _OLD = [

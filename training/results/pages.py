@@ -4,7 +4,6 @@ PAGES is a folder for the pages rendered here, whose prose and fonts no bundled 
 Besides what render_pages needs, install fonts-cmu, fonts-ebgaramond and fonts-lato.
 """
 
-import re
 import sys
 import warnings
 from collections import Counter
@@ -14,7 +13,6 @@ from pathlib import Path
 from pydoc_data.topics import topics
 
 import pgm_post as pp
-from pgm_post.corpus import Example
 from pgm_post.evaluate.evaluation import LeftOut
 from pgm_post.evaluate.page_errors import count_errors, summarise
 from pgm_post.evaluate.text_table import table
@@ -22,7 +20,7 @@ from pgm_post.formats.pages.page import Line, Page, Word
 from pgm_post.formats.pages.page_file import read_page
 from pgm_post.pages.correction import correct
 from pgm_post.pages.truth import page_files, read_truth
-from training.data.english import brown
+from training.data.english import brown, untokenised
 from training.data.render_pages import Style, render
 
 UNSEEN = Style(fonts=("CMU Serif", "EB Garamond 12", "Lato", "CMU Typewriter Text", "CMU Bright"))
@@ -34,12 +32,6 @@ STYLES = {
 PAGES, LINES = 25, 40
 
 Labelled = list[tuple[Page, str]]
-
-
-def untokenised(sentence: Example) -> str:
-    """One of Brown's sentences, with the spaces taken out that tokenising put in."""
-    text = re.sub(r"([;?!]) \1", r"\1", " ".join(sentence.text))
-    return re.sub("``|''", '"', re.sub(r" (?=[.,;:?!)]|'')|(?<=\() |(?<=``) ", "", text))
 
 
 def labelled(paths: Iterable[Path]) -> Labelled:
