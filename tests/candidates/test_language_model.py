@@ -81,8 +81,8 @@ def test_pickled_weights_and_missing_models_are_refused(tiny, words, tmp_path):
     for file in tiny.glob("*.json"):
         (tmp_path / file.name).write_bytes(file.read_bytes())
     torch.save(opened(str(tiny), CPU)[1].state_dict(), tmp_path / "pytorch_model.bin")
-    for folder in (tmp_path, tmp_path / "absent"):
-        with pytest.raises(pp.Error, match=r"cannot be opened|no such folder") as raised:
+    for folder, cause in ((tmp_path, "cannot be opened"), (tmp_path / "absent", "no such folder")):
+        with pytest.raises(pp.Error, match=cause) as raised:
             words.with_language_model(folder)
         assert "\n" not in str(raised.value)
 

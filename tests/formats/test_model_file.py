@@ -38,14 +38,19 @@ def test_a_file_of_each_version_reads_as_it_did_and_survives_saving(path, tmp_pa
     lattices = path.with_suffix(".jsonl")
     expected = [json.loads(line)["readings"] for line in lattices.read_text("utf-8").splitlines()]
     pp.load(path).save(tmp_path / "again.safetensors")
-    for model in map(pp.load, (path, tmp_path / "again.safetensors")):
-        found = [{r.text: r.probability for r in rs} for rs in model.decode(pp.read(lattices), 2)]
-        for lattice, now, then in zip(pp.read(lattices), found, expected, strict=True):
+    models = pp.load(path), pp.load(tmp_path / "again.safetensors")
+    found, again = (
+        [{r.text: r.probability for r in rs} for rs in model.decode(pp.read(lattices), 2)]
+        for model in models
+    )
+    assert again == [pytest.approx(readings, rel=0.01) for readings in found]
+    for lattice, now, saved, then in zip(pp.read(lattices), found, again, expected, strict=True):
+        for readings in (now, saved):
             if lattice.unit == "character":  # The search for spellings is no part of a file.
-                assert next(iter(now)) == next(iter(then))
+                assert next(iter(readings)) == next(iter(then))
             else:
-                assert now == pytest.approx(then, rel=0.01)
-        assert model.card["terms"] == "MIT"
+                assert readings == pytest.approx(then, rel=0.01)
+    assert [model.card["terms"] for model in models] == ["MIT", "MIT"]
 
 
 def test_the_fixtures_hold_every_stored_class_and_every_version():

@@ -156,11 +156,14 @@ def test_an_adapted_model_serves_threads_forks_and_pickles(english, tmp_path, mo
     [
         ("They feed on the larvse of moths.", "They feed on the larvæ of moths."),
         ("Julius Czesar came to Britain.", "Julius Cæsar came to Britain."),
-        ("Its breast is creamy- white.\nIt likes pine- and fir-trees.\n", None),
+        (
+            "Its breast is creamy- white.\nIt likes pine- and fir-trees.\n",
+            "Its breast is creamy-white.\nIt likes pine- and fir-trees.\n",
+        ),
     ],
 )
 def test_ligatures_and_compounds_of_old_print_come_back(english, read, printed):
-    assert pp.correct_text(english, read).text == (printed or read.replace("y- w", "y-w"))
+    assert pp.correct_text(english, read).text == printed
 
 
 @pytest.mark.filterwarnings("error")
